@@ -1,0 +1,1 @@
+"""Exact verdicts on dual dynamic programming."""

@@ -1,0 +1,200 @@
+"""The rules of convexity: a convex expression becomes an affine one in helper variables, or is refused."""
+
+from fractions import Fraction
+from typing import cast
+
+from ddpref.model.errors import InputError
+from ddpref.model.expressions import Call, Expression, constant, symbol
+from ddpref.model.form import Epigraph
+from ddpref.model.functions import SQUARE, Curved, Exp, Maximum, NegativeLog, Norm, Power, Scalar, XLogX
+from ddpref.model.linear import Affine, Range, Values, weighted_sum
+from ddpref.model.numbers import ONE, readable
+from ddpref.model.ranges import Ranges, falls, is_nonnegative, rises
+from ddpref.model.squares import NotSemidefinite, Product, as_squares, constant_product
+
+Parts = list[tuple[Fraction, Affine]]
+
+
+class Convexifier:
+    """Collects the epigraphs of one cost or constraint, named `prefix.1`, `prefix.2` and so on."""
+
+    def __init__(self, prefix: str, ranges: Ranges) -> None:
+        self.epigraphs: list[Epigraph] = []
+        self._prefix = prefix
+        self._ranges = ranges
+
+    def above(self, expression: Expression) -> Affine:
+        """An affine function that is at least the expression, and equal to it when the helpers are least."""
+        if expression.is_affine:
+            return affine(expression)
+        parts: Parts = [(ONE, Affine({}, expression.constant))]
+        quadratic: dict[Call, Fraction] = {}
+        for term, coefficient in expression.terms.items():
+            if isinstance(term, str):
+                parts.append((coefficient, Affine({term: ONE})))
+            elif _factors(term):
+                quadratic[term] = coefficient
+            else:
+                parts.append((abs(coefficient), self._call(term, 1 if coefficient > 0 else -1)))
+        return weighted_sum(parts + self._quadratic(quadratic))
+
+    def below(self, expression: Expression) -> Affine:
+        return weighted_sum([(-ONE, self.above(-expression))])
+
+    def _helper(self, function: Curved | Maximum, *arguments: Affine) -> Affine:
+        name = f"{self._prefix}.{len(self.epigraphs) + 1}"
+        self.epigraphs.append(Epigraph(name, function, arguments))
+        return Affine({name: ONE})
+
+    def _quadratic(self, calls: dict[Call, Fraction]) -> Parts:
+        if all(call.operator == "^" and weight > 0 for call, weight in calls.items()):
+            return [(w, self._helper(SQUARE, affine(call.arguments[0]))) for call, w in calls.items()]
+        # (a + a0)(b + b0) = ab + a0 (b + b0) + b0 a
+        parts: Parts = []
+        products: list[Product] = []
+        for call, c in calls.items():
+            a, b = _factors(call)
+            products.append((c, Affine(a.terms), Affine(b.terms)))
+            parts += [(c * a.constant, b), (c * b.constant, Affine(a.terms))]
+        try:
+            return parts + [(w, self._helper(SQUARE, u)) for w, u in as_squares(products)]
+        except NotSemidefinite as failure:
+            guilty = {call: c for call, c in calls.items() if symbol(call).names & failure.names}
+            culprit = Expression(dict(guilty.items()))
+            raise _refusal(culprit, "this quadratic is not positive semidefinite") from None
+
+    def _call(self, call: Call, sign: int) -> Affine:
+        """`above(sign * call)`"""
+        first = call.arguments[0]
+        match call.operator, sign:
+            case ("max", 1) | ("min", -1):
+                return self._helper(Maximum(), *(self.above(a.scaled(sign * ONE)) for a in call.arguments))
+            case "abs", _:
+                return self._absolute(call, sign)
+            case "exp", 1:
+                return self._composed(Exp(), first, call, sign)
+            case "log", -1:
+                return self._composed(NegativeLog(), first, call, sign)
+            case "^", _ if not call.arguments[1].terms:
+                return self._power(call, sign)
+            case "*", _:
+                return self._product(call, sign)
+        raise _refusal(_signed(call, sign), "an exponent must be a number" * (call.operator == "^"))
+
+    def _absolute(self, call: Call, sign: int) -> Affine:
+        [argument] = call.arguments
+        if argument.is_affine and sign > 0:
+            return self._helper(Maximum(), affine(argument), affine(-argument))
+        for candidate in (argument, -argument):
+            if is_nonnegative(self._ranges.of(candidate)):
+                return self.above(candidate.scaled(sign * ONE))
+        raise _refusal(_signed(call, sign), "the argument of abs can take either sign")
+
+    def _power(self, call: Call, sign: int) -> Affine:
+        base, p = call.arguments[0], call.arguments[1].constant
+        if p == Fraction(1, 2) and sign > 0:
+            return self._norm(call)
+        orientation = sign
+        if p.denominator == 1 and not is_nonnegative(self._ranges.of(base)):
+            if is_nonnegative(self._ranges.of(-base)):
+                base, orientation = -base, sign * (-1 if p % 2 else 1)
+            elif p % 2:
+                raise _refusal(_signed(call, sign), f"{base} can take either sign")
+        if (orientation > 0) == (0 < p < 1):
+            raise _refusal(_signed(call, sign))
+        return self._composed(Power(p), base, call, sign)
+
+    def _norm(self, call: Call) -> Affine:
+        """The square root of a sum of squares."""
+        inside = call.arguments[0]
+        if inside.constant >= 0 and all(_is_square(term) and w > 0 for term, w in inside.terms.items()):
+            squares = [
+                (w, self._argument(SQUARE, cast(Call, term).arguments[0], call, 1))
+                for term, w in inside.terms.items()
+            ]
+            squares += as_squares([constant_product(inside.constant)])
+        else:
+            products = [constant_product(inside.constant)]
+            for term, c in inside.terms.items():
+                factors = (Affine({term: ONE}), Affine({}, ONE)) if isinstance(term, str) else _factors(term)
+                if not factors:
+                    raise _refusal(symbol(call), "only the root of a sum of squares is convex")
+                products.append((c, factors[0], factors[1]))
+            try:
+                squares = as_squares(products)
+            except NotSemidefinite:
+                raise _refusal(symbol(call), "only the root of a sum of squares is convex") from None
+        if not squares:
+            return Affine()
+        return self._helper(Norm(tuple(w for w, _ in squares)), *(u for _, u in squares))
+
+    def _product(self, call: Call, sign: int) -> Affine:
+        """`k * u * log(u)`, perhaps with an affine term beside the logarithm."""
+        for factor, other in (call.arguments, call.arguments[::-1]):
+            match [(term, c) for term, c in other.terms.items() if isinstance(term, Call)]:
+                case [(Call("log", (u,)) as logarithm, c)] if u.terms:
+                    name = next(iter(u.terms))
+                    k = factor.terms.get(name, 0) / u.terms[name]
+                    if factor == u.scaled(k) and sign * k * c > 0:
+                        rest = (factor * (other - symbol(logarithm).scaled(c))).scaled(sign * ONE)
+                        entropy = self._composed(XLogX(), u, call, sign)
+                        return weighted_sum([(sign * k * c, entropy), (ONE, self.above(rest))])
+        irrational = [argument for argument in call.arguments if not argument.names]
+        reason = f"{irrational[0]} is not rational, so write it as a decimal" if irrational else ""
+        raise _refusal(_signed(call, sign), reason)
+
+    def _composed(self, function: Scalar, argument: Expression, call: Call, sign: int) -> Affine:
+        _require_domain(function, self._ranges.of(argument), argument, call)
+        return self._helper(function, self._argument(function, argument, call, sign))
+
+    def _argument(self, function: Scalar, argument: Expression, call: Call, sign: int) -> Affine:
+        """Convex under a rising function, concave under a falling one, affine under any."""
+        if argument.is_affine:
+            return affine(argument)
+        span = self._ranges.of(argument)
+        if rises(function, span):
+            return self.above(argument)
+        if falls(function, span):
+            return self.below(argument)
+        raise _refusal(_signed(call, sign), f"it is not monotone over the range of {argument}")
+
+
+def affine(expression: Expression) -> Affine:
+    return Affine(cast(Values, expression.terms), expression.constant)
+
+
+def _is_square(term: str | Call) -> bool:
+    return isinstance(term, Call) and term.operator == "^" and term.arguments[1] == constant(2)
+
+
+def _factors(call: Call) -> tuple[Affine, ...]:
+    """The two affine factors of a quadratic term; none for any other call."""
+    pair = call.arguments[:1] * 2 if _is_square(call) else call.arguments if call.operator == "*" else ()
+    return tuple(map(affine, pair)) if all(factor.is_affine for factor in pair) else ()
+
+
+def _require_domain(function: Scalar, span: Range, argument: Expression, call: Call) -> None:
+    if isinstance(function, Exp) or (isinstance(function, Power) and function.p > 0 and function.p % 2 == 0):
+        return
+    strict = isinstance(function, NegativeLog) or (isinstance(function, Power) and function.p < 0)
+    if span.lower is None or span.lower < 0 or (strict and span.lower == 0):
+        reach = "has no lower bound" if span.lower is None else f"can be {readable(span.lower):.30}"
+        raise InputError(
+            f"{call} can leave its domain: {argument} {reach}. "
+            f"Add a bound that keeps it {'above 0' if strict else 'at 0 or above'}."
+        )
+
+
+def _signed(call: Call, sign: int) -> Expression:
+    return symbol(call).scaled(sign * ONE)
+
+
+def _refusal(culprit: Expression, reason: str = "") -> InputError:
+    if not culprit.names:
+        return InputError(f"{culprit} is not a rational number: write it as a decimal")
+    if all(c < 0 for c in culprit.terms.values()):
+        reason = reason.replace("positive", "negative")
+        verdict = f"{-culprit} must be concave where it stands"
+    else:
+        verdict = f"{culprit} must be convex where it stands"
+    return InputError(f"{verdict}, and cannot be shown to be{': ' * bool(reason)}{reason}")

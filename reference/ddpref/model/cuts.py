@@ -1,0 +1,54 @@
+"""Trial points and cuts. A cut lies under a cost-to-go of the minimising form."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from ddpref.model.linear import Affine
+
+
+class Point(tuple[Fraction, ...]):
+    """A value for each state. It remembers its hash, which is slow to compute for fractions."""
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return tuple.__hash__(self)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The affine function `intercept + slope . x`. Call it for its height at a point."""
+
+    intercept: Fraction
+    slope: tuple[Fraction, ...]
+
+    def __call__(self, point: tuple[Fraction, ...]) -> Fraction:
+        height = self._heights.get(point)
+        if height is None:
+            height = sum((s * x for s, x in zip(self.slope, point, strict=True)), self.intercept)
+            self._heights[point] = height
+        return height
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def over(self, names: Iterable[str]) -> Affine:
+        """The cut as a function of the variables that stand for the states."""
+        return Affine({name: s for name, s in zip(names, self.slope, strict=True) if s}, self.intercept)
+
+    @staticmethod
+    def of(function: Affine, names: Sequence[str]) -> "Cut":
+        return Cut(function.constant, tuple(function.terms.get(name, Fraction(0)) for name in names))
+
+    @cached_property
+    def _heights(self) -> dict[tuple[Fraction, ...], Fraction]:
+        # Selection asks for the same heights at every iteration.
+        return {}
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.intercept, self.slope))

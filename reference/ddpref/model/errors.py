@@ -1,0 +1,14 @@
+"""The error for bad input, and a hint for misspellings."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something that the user gave cannot be used. The message names the cause."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, with a leading space; empty if none is near."""
+    nearest = get_close_matches(word[:100], list(known), n=1)
+    return f' Did you mean "{nearest[0]}"?' if nearest else ""

@@ -1,0 +1,61 @@
+"""The standard form in which every engine, and the checker, sees a stage."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+from ddpref.model.functions import Curved, Maximum
+from ddpref.model.linear import Affine, Range, Row, weighted_sum
+from ddpref.model.numbers import ONE
+
+
+@dataclass(frozen=True, eq=False)
+class Epigraph:
+    """The helper variable `name` is at least `function(arguments)`."""
+
+    name: str
+    function: Curved | Maximum
+    arguments: tuple[Affine, ...]
+
+    def row(self, slope: Sequence[Fraction], intercept: Fraction) -> Row:
+        """`name >= slope . arguments + intercept`"""
+        parts = [(-s, argument) for s, argument in zip(slope, self.arguments, strict=True)]
+        excess = weighted_sum([(ONE, Affine({self.name: ONE})), *parts])
+        return Row(self.name, excess.terms, Range(intercept - excess.constant, None))
+
+
+class Plane(NamedTuple):
+    """An affine function of an epigraph's arguments, which is meant to lie under its function."""
+
+    epigraph: str
+    slope: tuple[Fraction, ...]
+    intercept: Fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Minimise `cost` subject to bounds, rows and epigraphs.
+
+    `bounds` has every variable but the incoming states, and none of its ranges is empty. `incoming` and
+    `outgoing` name the states' variables in the problem's order. An epigraph uses only those before it.
+    """
+
+    cost: Affine
+    bounds: Mapping[str, Range]
+    rows: tuple[Row, ...] = ()
+    epigraphs: tuple[Epigraph, ...] = ()
+    incoming: tuple[str, ...] = field(default=(), kw_only=True)
+    outgoing: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @cached_property
+    def curves(self) -> Mapping[str, Epigraph]:
+        """The epigraphs that the rows do not already state, by name."""
+        return {e.name: e for e in self.epigraphs if not isinstance(e.function, Maximum)}
+
+    @cached_property
+    def named_rows(self) -> Mapping[str, Row]:
+        return {row.name: row for row in self.rows}

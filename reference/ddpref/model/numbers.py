@@ -1,0 +1,80 @@
+"""Numbers mean what was typed: 0.1 is 1/10."""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Rational, Real
+
+from ddpref.model.errors import InputError
+
+Number = int | float | str | Fraction | Decimal
+ZERO, ONE = Fraction(0), Fraction(1)
+MAX_DIGITS = 200_000
+MAX_EXPONENT = 1000
+
+_RATIO = re.compile(r"([+-]?[0-9]+)\s*/\s*([0-9]+)")
+_DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE]([+-]?[0-9]{1,9}))?")
+
+
+def rational(value: object) -> Fraction:
+    """The exact value of a number as it is written; a float stands for its shortest decimal."""
+    if isinstance(value, Fraction):
+        return value
+    if isinstance(value, bool) or not isinstance(value, str | Decimal | Real):
+        raise InputError(f"expected a number, not {value!r:.60}")
+    if isinstance(value, Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    return _parse(str(value).strip())
+
+
+def _parse(written: str) -> Fraction:
+    # Decimal has no limit on digits, where int() stops at 4,300.
+    if len(written) > MAX_DIGITS:
+        raise InputError(f"a number has more than {MAX_DIGITS:,} digits")
+    if ratio := _RATIO.fullmatch(written):
+        numerator, denominator = (int(Decimal(part)) for part in ratio.groups())
+        if denominator == 0:
+            raise InputError(f"{written:.60} divides by zero")
+        return Fraction(numerator, denominator)
+    decimal = _DECIMAL.fullmatch(written)
+    if decimal is None:
+        raise InputError(f'"{written:.60}" is not a finite number: write one such as 2, 0.5, 1e-3 or 1/3')
+    if abs(int(decimal[1] or 0)) > MAX_EXPONENT:
+        raise InputError(f"the exponent of {written:.60} is beyond the limit of {MAX_EXPONENT}")
+    return Fraction(Decimal(written))
+
+
+def text(value: Fraction) -> str:
+    """`str(value)`, for any number of digits."""
+    numerator = str(Decimal(value.numerator))
+    return numerator if value.denominator == 1 else f"{numerator}/{Decimal(value.denominator)}"
+
+
+def decimal_text(value: Fraction) -> str | None:
+    """The value as a terminating decimal, or None where it has none."""
+    places = value.denominator.bit_length()
+    scaled, remainder = divmod(abs(value.numerator) * 10**places, value.denominator)
+    if remainder:
+        return None
+    digits = str(Decimal(scaled)).rjust(places + 1, "0")
+    return "-" * (value < 0) + f"{digits[:-places]}.{digits[-places:]}".rstrip("0").rstrip(".")
+
+
+def readable(value: Fraction) -> str:
+    """The exact value, as a decimal where that is short and as a ratio otherwise."""
+    ratio, decimal = text(value), decimal_text(value)
+    return decimal if decimal is not None and len(decimal) <= len(ratio) + 4 else ratio
+
+
+def rounded(value: Fraction, digits: int, direction: Callable[[Fraction], int] = math.floor) -> Fraction:
+    """A number of bounded size near `value`: about `digits` significant digits, at most twice as many places.
+
+    A value that is short already, such as 1/3, is kept.
+    """
+    if value.denominator <= 10**digits:
+        return value
+    magnitude = (value.numerator.bit_length() - value.denominator.bit_length()) * 3 // 10
+    scale = 10 ** min(max(digits - magnitude, 0), 2 * digits)
+    return Fraction(direction(value * scale), scale)

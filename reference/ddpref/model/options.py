@@ -1,0 +1,63 @@
+"""How DDP is to be run. Both engines take the same options."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from ddpref.model.errors import InputError, suggestion
+
+# rule(cuts, points) or rule(cuts, points, previous) gives the indices of the cuts to keep.
+Rule = Callable[..., Iterable[int]]
+RULE_NAMES = ("none", "level1", "territory", "lml1", "level2", "level3")
+
+
+@dataclass(frozen=True)
+class Options:
+    """`bound` is in the problem's own sense. A `gap` or limit of None takes the engine's default."""
+
+    select: str | Rule = "lml1"
+    usefulness: bool = False
+    passes: Literal["backward", "forward"] = "backward"
+    bound: Fraction | Literal["derived", "none"] = "derived"
+    lp: Literal["auto", "vertices", "simplex"] = "auto"
+    gap: Fraction | None = None
+    max_iterations: int | None = None
+    time_limit: float | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not callable(self.select) and not re.fullmatch(
+            "none|territory|lml1|level[1-9][0-9]{0,5}", str(self.select)
+        ):
+            raise InputError(
+                f'"{self.select}" is not a selection rule: use {", ".join(RULE_NAMES)}, '
+                f"a higher level, or a function of your own.{suggestion(str(self.select), RULE_NAMES)}"
+            )
+        require_choice("the pass", self.passes, ("backward", "forward"))
+        require_choice("the LP solver", self.lp, ("auto", "vertices", "simplex"))
+        if self.gap is not None and self.gap < 0:
+            raise InputError("the gap cannot be negative")
+        if self.max_iterations is not None and self.max_iterations < 1:
+            raise InputError("the iteration limit must be at least 1")
+        if self.time_limit is not None and not self.time_limit > 0:
+            raise InputError("the time limit must be above 0")
+
+    @property
+    def rule_name(self) -> str:
+        if isinstance(self.select, str):
+            return self.select
+        return f"{self.select.__module__}:{getattr(self.select, '__qualname__', type(self.select).__name__)}"
+
+    @property
+    def level(self) -> int:
+        """H for Level H, and 1 for every other rule."""
+        named = isinstance(self.select, str) and self.select.startswith("level")
+        return int(self.rule_name.removeprefix("level")) if named else 1
+
+
+def require_choice(subject: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        hint = suggestion(str(value), choices)
+        raise InputError(f'{subject} is "{value}"; it must be one of {", ".join(choices)}.{hint}')

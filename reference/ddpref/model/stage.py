@@ -1,0 +1,127 @@
+"""A stage as its author wrote it."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from ddpref.model.errors import InputError, suggestion
+from ddpref.model.expressions import Expression
+from ddpref.model.numbers import ONE, readable
+
+# Names that ddpcheck makes up, for helper variables and unnamed constraints, start with this.
+RESERVED = "#"
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    lower: Fraction | None = None
+    upper: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class State:
+    """A state, and the names under which a stage receives it and passes it on."""
+
+    name: str
+    incoming: str
+    outgoing: str
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`lower <= expression <= upper`"""
+
+    expression: Expression
+    lower: Fraction | None = None
+    upper: Fraction | None = None
+    name: str = ""
+
+    def __str__(self) -> str:
+        if self.upper is None:
+            return f"{self.expression} >= {'-inf' if self.lower is None else readable(self.lower)}"
+        if self.lower == self.upper:
+            return f"{self.expression} == {readable(self.upper)}"
+        start = "" if self.lower is None else f"{readable(self.lower)} <= "
+        return f"{start}{self.expression} <= {readable(self.upper)}"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    probability: Fraction = ONE
+    values: Mapping[str, Fraction] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`variables` holds the outgoing states, but neither the incoming ones nor the random values.
+
+    `discount` multiplies the cost of this stage and of all later ones.
+    """
+
+    name: str
+    states: tuple[State, ...]
+    variables: tuple[Variable, ...]
+    cost: Expression = field(default_factory=Expression)
+    constraints: tuple[Constraint, ...] = ()
+    outcomes: tuple[Outcome, ...] = (Outcome(),)
+    discount: Fraction = ONE
+
+    def __post_init__(self) -> None:
+        try:
+            self._check_outcomes()
+            self._check_names()
+        except InputError as error:
+            raise InputError(f'stage "{self.name}": {error}') from None
+
+    @property
+    def random_names(self) -> tuple[str, ...]:
+        return tuple(self.outcomes[0].values)
+
+    def _check_outcomes(self) -> None:
+        if not 0 < self.discount <= 1:
+            raise InputError(f"the discount is {readable(self.discount)}; it must be above 0 and at most 1")
+        if any(outcome.probability < 0 for outcome in self.outcomes):
+            raise InputError("a probability is negative")
+        mass = sum((outcome.probability for outcome in self.outcomes), Fraction(0))
+        if mass != 1:
+            raise InputError(f"the probabilities add up to {readable(mass)}; they must add up to 1")
+        for outcome in self.outcomes:
+            if missing := outcome.values.keys() ^ self.outcomes[0].values.keys():
+                raise InputError(f'every outcome needs a value for "{min(missing)}"')
+
+    def _check_names(self) -> None:
+        decisions = [variable.name for variable in self.variables]
+        declared = [*decisions, *(state.incoming for state in self.states), *self.random_names]
+        labels = [constraint.name for constraint in self.constraints if constraint.name]
+        require_distinct(declared, "variable")
+        require_distinct(labels, "constraint")
+        require_distinct((state.name for state in self.states), "state")
+        require_distinct((state.outgoing for state in self.states), "outgoing variable")
+        for name in (*declared, *labels):
+            if not name or name.startswith(RESERVED):
+                raise InputError(f'rename "{name}": a name cannot be empty or start with {RESERVED}')
+        if missing := {state.outgoing for state in self.states}.difference(decisions):
+            raise InputError(f'the outgoing state "{min(missing)}" is not a variable of the stage')
+        known = set(declared)
+        for part in (self.cost, *self.constraints):
+            expression = part if isinstance(part, Expression) else part.expression
+            if unknown := expression.names - known:
+                name = min(unknown)
+                raise InputError(f'"{name}" in {part!s:.200} is not declared.{suggestion(name, known)}')
+
+
+def require_distinct(names: Iterable[str], kind: str) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f'the {kind} name "{name}" is used {count} times; give each its own')
+
+
+def normalised(outcomes: tuple[Outcome, ...]) -> tuple[tuple[Outcome, ...], str | None]:
+    """Outcomes whose probabilities miss 1 only by rounding, scaled to add up to 1, with a note saying so."""
+    mass = sum((outcome.probability for outcome in outcomes), Fraction(0))
+    if not 0 < abs(mass - 1) <= Fraction(1, 10**12):
+        return outcomes, None
+    scaled = tuple(Outcome(outcome.probability / mass, outcome.values) for outcome in outcomes)
+    return scaled, f"the probabilities added up to {readable(mass)} and were normalised to 1"

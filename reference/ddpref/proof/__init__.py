@@ -1,0 +1,1 @@
+"""Certificates and their checker, which solves nothing and imports only the model."""
