@@ -33,7 +33,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Iteration:
-    """`bound` is this iteration's first-stage value, and `cost` that of its trajectory; neither is a best so far.
+    """`bound` is this iteration's first-stage value and `cost` its trajectory's; neither is a best so far.
 
     With random outcomes the steps follow one scenario, and `cost` is the policy's expected cost if the tree
     was walked. `kept` counts the selected cuts of all stages.

@@ -105,8 +105,7 @@ class Stage:
         if missing := {state.outgoing for state in self.states}.difference(decisions):
             raise InputError(f'the outgoing state "{min(missing)}" is not a variable of the stage')
         known = set(declared)
-        for part in (self.cost, *self.constraints):
-            expression = part if isinstance(part, Expression) else part.expression
+        for part, expression in [(self.cost, self.cost), *((c, c.expression) for c in self.constraints)]:
             if unknown := expression.names - known:
                 name = min(unknown)
                 raise InputError(f'"{name}" in {part!s:.200} is not declared.{suggestion(name, known)}')

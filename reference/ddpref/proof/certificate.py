@@ -31,7 +31,7 @@ class Derivation:
 class Certificate:
     """Evidence for bounds on a problem's optimum, or for its infeasibility.
 
-    `cuts[t]` lie under the cost from stage t on, in the minimising form, with slopes in the order of `states`.
+    `cuts[t]` lie under the cost from stage t on, in the minimising form, with slopes ordered as `states`.
     `decisions[t]` has the variables at each node of stage t: for each parent in turn, each outcome.
     Either may be empty. When `infeasible` is set, the cuts are those of the problem with no costs.
     """

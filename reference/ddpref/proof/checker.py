@@ -1,8 +1,8 @@
 """The checker. It replays a certificate in rationals and takes nothing as given but the problem.
 
 Write V_t(x) for the expected, discounted, least cost of the stages from t on when stage t starts in state x,
-and +infinity where they are infeasible. `check_cut` accepts only cuts that lie under V_t on `domains[t]`, given
-cuts under V_{t+1} on `domains[t + 1]`. By induction from the last stage, a cut of stage 0 bounds the optimum.
+and +infinity where they are infeasible. `check_cut` accepts only cuts that lie under V_t on `domains[t]`,
+given cuts under V_{t+1} on `domains[t + 1]`. By induction, a cut of stage 0 bounds the optimum.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ class Refused(Exception):
 
 @dataclass(frozen=True)
 class Verdict:
-    """Proved bounds on the optimum in the problem's own sense (None where there is none), or infeasibility."""
+    """Proved bounds on the optimum in the problem's own sense (None for no bound), or infeasibility."""
 
     lower: Fraction | None = None
     upper: Fraction | None = None
@@ -97,7 +97,7 @@ def check_cut(
 def outcome_bound(
     form: Form, multipliers: Multipliers, later: Sequence[Cut] | None, *, costs: bool = True
 ) -> Cut:
-    """A cut under one outcome's cost plus V_{t+1}, at every incoming state. `later` is None at the last stage."""
+    """A cut under one outcome's cost plus V_{t+1}, at every state. `later` is None at the last stage."""
     parts = [(ONE, form.cost)] if costs else []
     for index, weight in multipliers.cuts.items():
         if later is None or not 0 <= index < len(later):

@@ -1,0 +1,33 @@
+"""Time limits. Long computations call `check` between their steps."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
+
+
+class TimeUp(Exception):
+    """The time limit has passed."""
+
+
+@contextmanager
+def limit(seconds: float | None) -> Iterator[None]:
+    """Set a limit for the block. It never extends a limit that is already running."""
+    ends = (_deadline.get(), None if seconds is None else time.monotonic() + seconds)
+    token = _deadline.set(min((end for end in ends if end is not None), default=None))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def remaining() -> float | None:
+    deadline = _deadline.get()
+    return None if deadline is None else deadline - time.monotonic()
+
+
+def check() -> None:
+    if (left := remaining()) is not None and left <= 0:
+        raise TimeUp
