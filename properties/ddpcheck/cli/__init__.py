@@ -1,0 +1,85 @@
+"""The command line. The command NAME is the function NAME in NAME.py, and returns its exit status."""
+
+import sys
+import traceback
+from collections.abc import Sequence
+from contextlib import nullcontext
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from ddpcheck.cli import output
+from ddpcheck.cli.output import Status
+from ddpref.model.errors import InputError
+
+__all__ = ["main"]
+
+COMMANDS: tuple[str, ...] = ()
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status. Only a check that found a fault gives 1."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    as_json = "--json" in words and "--help" not in words
+    with output.json_only() if as_json else nullcontext():
+        try:
+            return _run(words)
+        except (Exception, KeyboardInterrupt) as error:
+            status, message = _explain(error)
+            output.note(f"error: {message}")
+            if as_json:
+                output.emit({"error": message})
+            return status
+
+
+def _run(words: list[str]) -> int:
+    app = typer.Typer(add_completion=False, rich_markup_mode=None)
+    app.callback()(_ddpcheck)
+    for name in [name for name in COMMANDS if name in words[:1]] or COMMANDS:
+        app.command(name)(getattr(import_module(f"{__name__}.{name}"), name))
+    command = typer.main.get_command(app)
+    # Typer's own main would turn a closed pipe into status 1, which here means a fault.
+    try:
+        with command.make_context("ddpcheck", [*words] or ["--help"]) as context:
+            return int(command.invoke(context))
+    except typer.Exit as early:
+        return early.exit_code if words else Status.BAD_INPUT
+
+
+def _explain(error: BaseException) -> tuple[Status, str]:
+    match error:
+        case InputError():
+            return Status.BAD_INPUT, str(error)
+        case typer.TyperException():
+            context = getattr(error, "ctx", None)
+            command = context.command_path if context else "ddpcheck"
+            return Status.BAD_INPUT, f"{error.format_message()}\nSee `{command} --help`."
+        case OSError():
+            place = "" if error.filename is None else f"{error.filename}: "
+            return Status.BAD_INPUT, f"{place}{error.strerror or error}"
+        case KeyboardInterrupt():
+            return Status.NO_ANSWER, "interrupted before there was an answer"
+        case MemoryError():
+            return Status.NO_ANSWER, "out of memory before there was an answer"
+    output.note("".join(traceback.format_exception(error)))
+    return Status.NO_ANSWER, f"internal error, which says nothing about your input: {error!r:.300}"
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        output.say(f"ddpcheck {version('ddpcheck')}")
+        raise typer.Exit
+
+
+def _ddpcheck(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Exact verdicts on dual dynamic programming (DDP).
+
+    Exit status: 0 nothing wrong, 1 a check found a fault, 2 bad input or usage, 3 no answer.
+    """

@@ -1,0 +1,127 @@
+"""What commands print. No markup is ever read, so a user's name stays text."""
+
+import json
+import os
+import shlex
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
+from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from enum import IntEnum
+from fractions import Fraction
+from typing import TextIO
+
+from ddpref.model.numbers import readable
+
+# By default Fraction() cannot parse an integer of over 4,300 digits.
+_TOO_LONG = 10**4000
+_OUTWARD = {"lower": ROUND_FLOOR, "upper": ROUND_CEILING}
+_json_stream: ContextVar[TextIO | None] = ContextVar("json_stream", default=None)
+
+
+class Status(IntEnum):
+    OK = 0
+    FAULT = 1
+    BAD_INPUT = 2
+    NO_ANSWER = 3
+
+
+def plain(text: object) -> str:
+    """One line, with control characters spelt out. Use it on a user's name within a line."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def say(text: str = "") -> None:
+    """Print part of the report. Under --json it goes to standard error."""
+    _write(sys.stdout, text)
+
+
+def note(text: str) -> None:
+    """Print on standard error."""
+    _write(sys.stderr, text)
+
+
+def _write(stream: TextIO, text: str) -> None:
+    lines = "".join(plain(line) + "\n" for line in text.split("\n"))
+    encoding = stream.encoding or "utf-8"
+    try:
+        stream.write(lines.encode(encoding, "backslashreplace").decode(encoding))
+        stream.flush()
+    except BrokenPipeError:
+        # The reader has left, as `head` does. The files and the exit status are still wanted.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], align: str = "") -> str:
+    """Columns that are never wrapped or cut. `align` has < or > for each; the default is <."""
+    cells = [[plain("-" if cell is None else cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    formats = [f"{side}{width}" for side, width in zip(align.ljust(len(widths), "<"), widths, strict=True)]
+    return "\n".join("  ".join(map(format, row, formats)).rstrip() for row in cells)
+
+
+def decimal(value: Fraction, side: str = "", digits: int = 12) -> str:
+    """A short decimal. A "lower" or "upper" bound is rounded outward, so it is still a bound."""
+    return _decimal(value, digits, _OUTWARD.get(side, ROUND_HALF_EVEN))
+
+
+def _decimal(value: Fraction, digits: int, rounding: str) -> str:
+    context = Context(digits, rounding, Emin=-(10**9), Emax=10**9)
+    number = context.divide(value.numerator, value.denominator).normalize(context)
+    return format(number, "f" if -5 <= number.adjusted() < digits else "e")
+
+
+def exact(value: Fraction) -> str:
+    """The exact value, followed by a decimal where it is a ratio."""
+    written = readable(value)
+    return f"{written} (about {decimal(value)})" if "/" in written else written
+
+
+def command_line(*words: object) -> str:
+    """A ddpcheck command that can be pasted into a shell."""
+    return " ".join(_quoted(str(word)) for word in ("ddpcheck", *words))
+
+
+def _quoted(word: str) -> str:
+    if word.isprintable():
+        return shlex.quote(word)
+    return "$'" + "".join(f"\\x{byte:02x}" for byte in os.fsencode(word)) + "'"
+
+
+@contextmanager
+def json_only() -> Iterator[None]:
+    """Keep standard output for `emit`, whatever a user's own function may print."""
+    token = _json_stream.set(sys.stdout)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _json_stream.reset(token)
+
+
+def emit(report: Mapping[str, object]) -> None:
+    """Print the one JSON object. Fractions and paths in it, at any depth, become strings.
+
+    A fraction too long for Fraction() to parse is rounded: outward under the keys "lower" and "upper", and
+    toward zero elsewhere. The object then lists those keys under "rounded_keys".
+    """
+    rounded: set[str] = set()
+
+    def encoded(value: object, key: str) -> object:
+        if isinstance(value, Fraction):
+            if max(abs(value.numerator), value.denominator) < _TOO_LONG:
+                return str(value)
+            rounded.add(key)
+            return _decimal(value, 100, _OUTWARD.get(key, ROUND_DOWN))
+        if isinstance(value, Mapping):
+            return {name: encoded(item, name) for name, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [encoded(item, key) for item in value]
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    fields = {key: encoded(value, key) for key, value in report.items()}
+    if rounded:
+        fields["rounded_keys"] = sorted(rounded)
+    _write(_json_stream.get() or sys.stdout, json.dumps(fields, allow_nan=False))
