@@ -1,0 +1,102 @@
+"""Tasks on local processes or on a Dask cluster. Both are an Executor, so one loop serves them."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager
+from itertools import islice
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
+
+from ddpref.model.errors import InputError
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+CONNECT_SECONDS = 10
+
+
+class WorkerLost(Exception):
+    """A worker died, or the scheduler went away, before all tasks were done."""
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def completed(
+    work: Callable[[Task], Answer], tasks: Iterable[Task], *, jobs: int = 1, scheduler: str | None = None
+) -> Generator[tuple[Task, Answer], None, None]:
+    """Each task with its answer, as they finish. One job works in this process.
+
+    A task is taken only when a worker is free, so it can depend on the answers so far. `work` and the
+    tasks must pickle. Closing the generator ends the workers' tasks.
+    """
+    if jobs == 1 and scheduler is None:
+        yield from ((task, work(task)) for task in tasks)
+        return
+    waiting = iter(tasks)
+    running: dict[Future[Answer], Task] = {}
+    with _processes(jobs) if scheduler is None else _cluster(scheduler) as (executor, slots):
+        while True:
+            for task in islice(waiting, max(slots() - len(running), 0)):
+                running[executor.submit(work, task)] = task
+            if not running:
+                return
+            finished, _ = wait(running, timeout=1, return_when=FIRST_COMPLETED)
+            for future in sorted(finished, key=lambda f: f.cancelled() or f.exception() is not None):
+                yield running.pop(future), future.result()
+
+
+@contextmanager
+def _processes(jobs: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    # A forked child would inherit HiGHS's and the progress bar's threads in whatever state they were.
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    with ProcessPoolExecutor(jobs, context, _serve_until_closed, (lifeline,)) as executor:
+        try:
+            yield executor, lambda: jobs
+        except BrokenExecutor:
+            raise WorkerLost("a worker process died") from None
+        finally:
+            held.close()
+    lifeline.close()
+
+
+def _serve_until_closed(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the parent, and end when the parent lets go of the pipe, or dies."""
+
+    def watch() -> None:
+        lifeline.poll(None)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'ddpcheck[cluster]'") from None
+    try:
+        connect: Any = distributed.Client  # it has no type hints
+        client = connect(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f'no Dask scheduler answers at "{address}": {error}') from None
+    with client:
+        try:
+            yield client.get_executor(pure=False), lambda: max(sum(client.nthreads().values()), 1)
+        except (distributed.KilledWorker, CancelledError, OSError) as error:
+            raise WorkerLost(f"the cluster lost a task: {error}") from None

@@ -1,0 +1,149 @@
+"""From a plan to a stage that is feasible from every state that it can start in.
+
+The stage has a fallback decision, an affine function of the incoming states. Each bound and constraint is
+set just wide enough to admit the fallback from every incoming state and under every outcome, which is
+(H1)(d'). In a convex problem each inequality has room to spare, which gives (H1)(d) and Slater's (H1)(e).
+"""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+from ddpcheck.strategies.plans import Chance, Curve, Limit, Line, Move, StagePlan
+from ddpref.model.expressions import Expression, apply, constant, norm, sqrt, symbol, total
+from ddpref.model.linear import Range
+from ddpref.model.numbers import ONE
+from ddpref.model.ranges import Ranges
+from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable
+
+RANDOM = "w"
+
+
+class StageBuilder:
+    """`before` has the range of each state as it enters; `after` has it as it leaves."""
+
+    def __init__(self, plan: StagePlan, before: Mapping[str, Range], parts: int) -> None:
+        self.after: dict[str, Range] = {}
+        self._plan = plan
+        self._room = 1 if plan.curves else 0
+        self._states = tuple(State(name, f"{name}_in", name) for name in before)
+        self._incoming = {state.incoming: before[state.name] for state in self._states}
+        self._outcomes = _outcomes(plan.chances, parts)
+        self._fallback: dict[str, Expression] = {}
+        self._variables: list[Variable] = []
+        self._constraints: list[Constraint] = []
+        self._costs = [self._line(plan.cost)] if plan.cost else []
+        for state, move in zip(self._states, plan.moves, strict=False):
+            self._add_state(state, move)
+        self._add_pieces(plan.pieces)
+        for number, limit in enumerate(plan.limits, 1):
+            self._add_limit(limit, f"u{number}")
+        for curve in plan.curves:
+            self._add_curve(curve)
+
+    def stage(self, name: str, cost_factor: Fraction) -> Stage:
+        cost = total(self._costs).scaled(cost_factor)
+        parts = (tuple(self._variables), cost, tuple(self._constraints), self._outcomes)
+        return Stage(name, self._states, *parts, self._plan.discount)
+
+    def _add_state(self, state: State, move: Move) -> None:
+        lower, upper = Fraction(move.lower), Fraction(move.lower + move.width)
+        rests = move.fallback == "rest"
+        self._fallback[state.name] = constant((lower + upper) / 2) if rests else symbol(state.incoming)
+        least, most = self._reach(symbol(state.name), self._room)
+        self.after[state.name] = Range(min(lower, least), max(upper, most))
+        self._variables.append(Variable(state.name, *self.after[state.name]))
+        if move.fallback == "forced":
+            change = symbol(state.outgoing) - symbol(state.incoming)
+            self._constraints.append(Constraint(change, Fraction(0), Fraction(0)))
+
+    def _add_pieces(self, lines: list[Line]) -> None:
+        if len(lines) < 2:
+            self._costs += map(self._line, lines)
+            return
+        self._variables.append(Variable("z"))
+        self._costs.append(symbol("z"))
+        for piece in map(self._line, lines):
+            self._constraints.append(Constraint(symbol("z") - Expression(piece.terms), piece.constant))
+
+    def _add_limit(self, limit: Limit, control: str) -> None:
+        state = self._states[limit.state % len(self._states)]
+        subject = Expression(self._line(limit.line).terms)
+        if limit.subject == "outgoing":
+            subject = Expression({name: c for name, c in subject.terms.items() if name in self.after})
+        if limit.subject == "change" or self.after.keys().isdisjoint(subject.terms):
+            noise = self._random().scaled(Fraction(limit.line.noise))
+            subject = symbol(state.outgoing) - symbol(state.incoming) + noise
+        least, most = self._reach(subject, limit.slack + self._room)
+        sides = Range(None if limit.kind == "at most" else least, None if limit.kind == "at least" else most)
+        if limit.kind == "equality":
+            self._variables.append(Variable(control, least, most))
+            self._costs.append(symbol(control).scaled(Fraction(limit.price)))
+            subject, sides = subject - symbol(control), Range(Fraction(0), Fraction(0))
+        for factor in (ONE, limit.repeat) if limit.repeat else (ONE,):
+            self._constraints.append(Constraint(subject.scaled(factor), *sides.scaled(factor)))
+
+    def _add_curve(self, curve: Curve) -> None:
+        state = self._states[curve.state % len(self._states)]
+        change = symbol(state.outgoing) - symbol(state.incoming)
+        argument = change + self._line(curve.line).scaled(ONE / 4)
+        term = self._convex(curve.function, argument, change)
+        if curve.is_limit and curve.function != "entropy":  # interval arithmetic cannot bound a product
+            self._constraints.append(Constraint(term, upper=self._reach(term, self._room)[1]))
+            term = change ** constant(2)
+        self._costs.append(term.scaled(Fraction(curve.weight)))
+
+    def _convex(self, function: str, argument: Expression, other: Expression) -> Expression:
+        least, most = _ends(Ranges({**self._incoming, **self.after}, []).of(argument))
+        positive = argument + constant(1 - least)
+        match function:
+            case "square":
+                return argument ** constant(2)
+            case "abs":
+                return apply("abs", argument)
+            case "norm":
+                return norm(argument, other)
+            case "exp":
+                return apply("exp", argument / constant(2 ** (max(-least, most) // 3).bit_length()))
+            case "log":
+                return -apply("log", positive)
+            case "sqrt":
+                return -sqrt(positive)
+            case "power":
+                return positive ** constant("3/2")
+        return positive * apply("log", positive)
+
+    def _line(self, line: Line) -> Expression:
+        parts = [constant(line.constant)]
+        for state, (outgoing, incoming) in zip(self._states, line.slopes, strict=False):
+            parts.append(symbol(state.outgoing).scaled(Fraction(outgoing)))
+            parts.append(symbol(state.incoming).scaled(Fraction(incoming)))
+        factor = constant(1) if line.noisy == "constant" else symbol(getattr(self._states[0], line.noisy))
+        return total([*parts, (self._random() * factor).scaled(Fraction(line.noise))])
+
+    def _random(self) -> Expression:
+        return symbol(RANDOM) if len(self._outcomes) > 1 else Expression()
+
+    def _reach(self, expression: Expression, slack: int) -> tuple[Fraction, Fraction]:
+        """Whole numbers around all that the expression can be under the fallback, with `slack` to spare."""
+        ends: list[Fraction] = []
+        for outcome in self._outcomes:
+            known = {**self._fallback, **{name: constant(v) for name, v in outcome.values.items()}}
+            ends += _ends(Ranges(self._incoming, []).of(expression.substituted(known)))
+        return min(ends) - slack, max(ends) + slack
+
+
+def _ends(span: Range) -> tuple[Fraction, Fraction]:
+    assert span.lower is not None and span.upper is not None, "every state is bounded"
+    return Fraction(math.floor(span.lower)), Fraction(math.ceil(span.upper))
+
+
+def _outcomes(chances: list[Chance], parts: int) -> tuple[Outcome, ...]:
+    if len(chances) < 2:
+        return (Outcome(),)
+    outcomes, left = [], ONE
+    for number, chance in enumerate(chances, 1):
+        later = left * chance.leaves / parts if number < len(chances) else Fraction(0)
+        outcomes.append(Outcome(left - later, {RANDOM: Fraction(chance.value)}))
+        left = later
+    return tuple(outcomes)

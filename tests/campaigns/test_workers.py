@@ -1,0 +1,36 @@
+import multiprocessing
+import os
+import time
+from contextlib import closing
+
+import pytest
+
+from ddpcheck.campaigns.workers import WorkerLost, completed
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_every_task_is_answered(jobs):
+    assert dict(completed(abs, range(-5, 0), jobs=jobs)) == {-5: 5, -4: 4, -3: 3, -2: 2, -1: 1}
+
+
+def test_a_task_is_taken_only_when_a_worker_is_free():
+    tasks = iter(range(1000))
+    with closing(completed(abs, tasks, jobs=2)) as answers:
+        next(answers)
+    assert next(tasks) == 2
+
+
+def test_a_dead_worker_is_reported():
+    with pytest.raises(WorkerLost):
+        list(completed(os._exit, [1], jobs=2))
+
+
+def test_closing_ends_workers_that_are_busy():
+    with closing(completed(time.sleep, [0, 3600], jobs=2)) as answers:
+        assert next(answers) == (0, None)
+    assert not multiprocessing.active_children()
+
+
+def test_an_error_in_the_work_reaches_the_caller():
+    with pytest.raises(ValueError, match="invalid literal"):
+        list(completed(int, ["x"], jobs=2))
