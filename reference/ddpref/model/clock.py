@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 _deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
@@ -16,7 +16,18 @@ class TimeUp(Exception):
 def limit(seconds: float | None) -> Iterator[None]:
     """Set a limit for the block. It never extends a limit that is already running."""
     ends = (_deadline.get(), None if seconds is None else time.monotonic() + seconds)
-    token = _deadline.set(min((end for end in ends if end is not None), default=None))
+    with _until(min((end for end in ends if end is not None), default=None)):
+        yield
+
+
+def suspended() -> AbstractContextManager[None]:
+    """No limit within the block: what a run has found is still proved after its time is up."""
+    return _until(None)
+
+
+@contextmanager
+def _until(deadline: float | None) -> Iterator[None]:
+    token = _deadline.set(deadline)
     try:
         yield
     finally:

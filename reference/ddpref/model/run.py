@@ -20,6 +20,7 @@ class Step:
 
     The ties say whether there was another optimal outgoing state, or another slope; None is not known.
     On a convex problem the cut at `point` can be up to `error` below the exact value of the stage's problem.
+    It is None where the stage gave no exactly feasible decision to compare with.
     """
 
     point: Point
@@ -28,7 +29,7 @@ class Step:
     selected: tuple[int, ...]
     state_tie: bool | None = None
     slope_tie: bool | None = None
-    error: Fraction = ZERO
+    error: Fraction | None = ZERO
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,85 @@
+"""What an LP solver answers, and the conditions that every answer has to meet.
+
+An LP is a `Form` with no incoming states. Its epigraphs are ignored.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Generic, Literal, TypeVar
+
+from ddpref.model.form import Form
+from ddpref.model.linear import Affine, Range, Row, Values, dot, lagrangian, minimised
+from ddpref.model.numbers import ZERO
+
+Status = Literal["optimal", "infeasible", "unbounded"]
+Duals = Mapping[Row, Fraction]
+Element = TypeVar("Element")
+
+
+@dataclass(frozen=True)
+class Polyhedron(Generic[Element]):
+    """The convex hull of the vertices, plus the cone of the rays, plus the span of the lines."""
+
+    vertices: tuple[Element, ...]
+    rays: tuple[Element, ...] = ()
+    lines: tuple[Element, ...] = ()
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Optimal: `point` and `duals` both give `value`. Infeasible: `duals` add the rows up to a contradiction.
+    Unbounded: the cost falls for ever from `point` along `ray`.
+
+    A positive dual belongs to its row's lower side. Only the vertex solver knows the whole optimal sets.
+    """
+
+    status: Status
+    value: Fraction = ZERO
+    point: Values = field(default_factory=dict)
+    duals: Duals = field(default_factory=dict)
+    ray: Values = field(default_factory=dict)
+    optimal_points: Polyhedron[Values] | None = None
+    optimal_duals: Polyhedron[Duals] | None = None
+
+
+Solver = Callable[[Form], Solution]
+
+
+class WrongAnswer(AssertionError):
+    """An LP solver's answer does not meet the conditions for its status."""
+
+
+def checked(lp: Form, solution: Solution) -> Solution:
+    if not is_right(lp, solution):
+        raise WrongAnswer(f'an LP solver answered "{solution.status}" without the evidence for it')
+    return solution
+
+
+def is_right(lp: Form, solution: Solution) -> bool:
+    if solution.status == "infeasible":
+        floor = _dual_value(lp, Affine(), solution.duals)
+        return floor is not None and floor > 0
+    if not is_feasible(lp, solution.point):
+        return False
+    if solution.status == "unbounded":
+        return _is_ray(lp, solution.ray) and dot(lp.cost.terms, solution.ray) < 0
+    return lp.cost(solution.point) == solution.value == _dual_value(lp, lp.cost, solution.duals)
+
+
+def is_feasible(lp: Form, point: Values) -> bool:
+    return all(bounds.holds(point[name]) for name, bounds in lp.bounds.items()) and all(
+        row.sides.holds(dot(row.terms, point)) for row in lp.rows
+    )
+
+
+def _dual_value(lp: Form, cost: Affine, duals: Duals) -> Fraction | None:
+    relaxed = lagrangian(cost, duals.items()) if duals.keys() <= set(lp.rows) else None
+    least = None if relaxed is None else minimised(relaxed, lp.bounds)
+    return None if least is None else least.constant
+
+
+def _is_ray(lp: Form, ray: Values) -> bool:
+    changes = [(bounds, ray[name]) for name, bounds in lp.bounds.items()]
+    changes += [(row.sides, dot(row.terms, ray)) for row in lp.rows]
+    return all(Range(*(None if end is None else ZERO for end in sides)).holds(by) for sides, by in changes)

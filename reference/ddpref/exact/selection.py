@@ -1,0 +1,108 @@
+"""Cut selection (Section 4.2). A rule takes a stage's cuts and trial points, oldest first, and gives the
+indices of the cuts to keep. It may take a third argument: the indices kept before the newest cut came.
+"""
+
+import inspect
+from collections.abc import Collection, Iterable, Sequence
+from functools import partial
+from numbers import Integral
+
+from ddpref.exact import simplex
+from ddpref.exact.stage import THETA, above
+from ddpref.model.cuts import Cut, Point
+from ddpref.model.errors import InputError
+from ddpref.model.form import Form
+from ddpref.model.linear import Affine, Range
+from ddpref.model.options import Options, Rule
+
+
+def highest(cuts: Sequence[Cut], point: Point, among: Iterable[int] | None = None) -> list[int]:
+    """The indices of the cuts that are highest at the point."""
+    heights = {index: cuts[index](point) for index in (range(len(cuts)) if among is None else among)}
+    top = max(heights.values())
+    return [index for index, height in heights.items() if height == top]
+
+
+def keep_all(cuts: Sequence[Cut], points: Sequence[Point]) -> set[int]:
+    return set(range(len(cuts)))
+
+
+def level1(cuts: Sequence[Cut], points: Sequence[Point]) -> set[int]:
+    """Keep every cut that is highest at some trial point (Section 4.2.1)."""
+    return {index for point in set(points) for index in highest(cuts, point)}
+
+
+def territory(cuts: Sequence[Cut], points: Sequence[Point], previous: Collection[int]) -> set[int]:
+    """Level 1 among the cuts still kept and the newest: a cut once dropped is gone (Section 4.2.1)."""
+    return {index for point in set(points) for index in highest(cuts, point, {*previous, len(cuts) - 1})}
+
+
+def limited_memory_level1(cuts: Sequence[Cut], points: Sequence[Point]) -> set[int]:
+    """Keep, for each trial point, the oldest of the cuts that are highest there (Section 4.2.2)."""
+    return {min(highest(cuts, point)) for point in set(points)}
+
+
+def level_h(cuts: Sequence[Cut], points: Sequence[Point], *, h: int) -> set[int]:
+    """Keep the h highest cuts at each trial point, the oldest first among equals."""
+    rankings = (sorted(range(len(cuts)), key=lambda index: -cuts[index](point)) for point in set(points))
+    return {index for ranking in rankings for index in ranking[:h]}
+
+
+def useful(cuts: Sequence[Cut], kept: Iterable[int], domain: Form) -> set[int]:
+    """Drop the cuts that are nowhere on the domain above the rest: newest first, and one at a time.
+
+    Of two equal cuts, each looks useless beside the other. The domain's nonlinear constraints are left out,
+    which can only keep more cuts.
+    """
+    remaining = set(kept)
+    for index in sorted(remaining, reverse=True):
+        if not _rises_above(cuts[index], {cuts[other] for other in remaining - {index}}, domain):
+            remaining.remove(index)
+    return remaining
+
+
+def _rises_above(cut: Cut, others: Collection[Cut], domain: Form) -> bool:
+    if cut in others or not others:
+        return not others
+    room = Affine(above(cut, domain.outgoing).terms, -cut.intercept)
+    rows = (*domain.rows, *(above(other, domain.outgoing) for other in others))
+    lowest = simplex.solve(Form(room, {**domain.bounds, THETA: Range()}, rows))
+    return lowest.status != "optimal" or lowest.value < 0
+
+
+RULES: dict[str, Rule] = {
+    "none": keep_all,
+    "level1": level1,
+    "territory": territory,
+    "lml1": limited_memory_level1,
+}
+
+
+def rule_of(options: Options) -> Rule:
+    if callable(options.select):
+        return options.select
+    return RULES.get(options.select) or partial(level_h, h=options.level)
+
+
+def apply(rule: Rule, cuts: Sequence[Cut], points: Sequence[Point], previous: Collection[int]) -> set[int]:
+    """What any rule keeps. A user's rule gets copies, and its answer is checked."""
+    arguments = (tuple(cuts), tuple(points), frozenset(previous))
+    try:
+        kept = list(rule(*arguments[: 3 if _takes_previous(rule) else 2]))
+    except Exception as error:
+        raise InputError(f"the selection rule raised {type(error).__name__}: {error}") from error
+    for index in kept:
+        if isinstance(index, bool) or not isinstance(index, Integral) or not 0 <= int(index) < len(cuts):
+            raise InputError(
+                f"the selection rule gave {index!r:.60}, not an index of a cut from 0 to {len(cuts) - 1}"
+            )
+    return set(map(int, kept))
+
+
+def _takes_previous(rule: Rule) -> bool:
+    parameters = list(inspect.signature(rule).parameters.values())[2:3]
+    return any(
+        p.kind != p.KEYWORD_ONLY and (p.default is p.empty or p.name == "previous")
+        for p in parameters
+        if p.kind != p.VAR_KEYWORD
+    )

@@ -1,0 +1,99 @@
+"""A stage had no answer. Decide exactly whose fault that is: the problem's, the state's, or rounding's."""
+
+from dataclasses import replace
+
+from ddpref.exact import convex
+from ddpref.exact.extensive import extensive_form, is_walkable
+from ddpref.exact.proofs import Proved, derivations, derive
+from ddpref.exact.stage import stage_problem
+from ddpref.exact.unfolding import proved_cut
+from ddpref.model.failures import StageFailure, Undecided
+from ddpref.model.form import Form
+from ddpref.model.linear import Range, Row
+from ddpref.model.numbers import ONE
+from ddpref.model.options import Options
+from ddpref.model.problem import Problem
+from ddpref.proof.certificate import Certificate, Multipliers
+from ddpref.solving import explanations
+from ddpref.solving.result import Result, certified
+from ddpref.solving.whole import solver_for, without_optimum
+
+
+def diagnose(problem: Problem, failure: StageFailure) -> Result:
+    """Raises Undecided if exact arithmetic does not confirm the failure."""
+    is_known = False
+    if is_walkable(problem):
+        form = extensive_form(problem)
+        whole = _minimum(form)
+        if whole.status != "optimal":
+            return without_optimum(problem, form, whole)
+        is_known = whole.point is not None
+    elif result := _infeasible_from_the_start(problem):
+        return result
+
+    # A floating-point engine's state is a little off the one that it means.
+    near = tuple(x.limit_denominator(10**6) for x in failure.state)
+    for state in dict.fromkeys(
+        [near, tuple(failure.state)] if _is_rounded(failure) else [tuple(failure.state)]
+    ):
+        at_state = StageFailure(failure.t, state, failure.outcome, failure.kind)
+        if _is_allowed(problem.domains[failure.t], at_state) and (
+            result := _confirmed(problem, at_state, is_known)
+        ):
+            return result
+    raise Undecided(
+        f'stage "{problem.stages[failure.t].name}" seemed {failure.kind}, but only through rounding; '
+        "scale the problem's numbers nearer to 1, or use the exact engine or the extensive method"
+    )
+
+
+def infeasibility(problem: Problem) -> Result | None:
+    """Proved infeasibility, for a problem that floating point took to be feasible."""
+    if not is_walkable(problem):
+        return None
+    form = extensive_form(problem)
+    whole = _minimum(form)
+    return without_optimum(problem, form, whole) if whole.status == "infeasible" else None
+
+
+def _minimum(form: Form) -> convex.Minimum:
+    return convex.minimise(form, solver_for(form, Options()), ONE)
+
+
+def _is_rounded(failure: StageFailure) -> bool:
+    return all(abs(x - x.limit_denominator(10**6)) * 10**12 <= abs(x) + 1 for x in failure.state)
+
+
+def _is_allowed(domain: Form, failure: StageFailure) -> bool:
+    pairs = zip(domain.outgoing, failure.state, strict=True)
+    fixed = tuple(Row("", {name: ONE}, Range(value, value)) for name, value in pairs)
+    return _minimum(replace(domain, rows=domain.rows + fixed)).point is not None
+
+
+def _confirmed(problem: Problem, failure: StageFailure, is_known: bool) -> Result | None:
+    form = problem.branches[failure.t][failure.outcome].form
+    alone = stage_problem(form, failure.state, ())
+    own = _minimum(alone)
+    if own.status == "infeasible":
+        return Result("no_recourse", message=explanations.no_recourse(problem, failure, alone, own, is_known))
+    has_free_state = any(None in form.bounds[name] for name in form.outgoing)
+    if failure.kind == "unbounded" and (own.status == "unbounded" or has_free_state):
+        return Result(
+            "stage_unbounded", message=explanations.stage_unbounded(problem, failure, own, is_known)
+        )
+    return None
+
+
+def _infeasible_from_the_start(problem: Problem) -> Result | None:
+    """Of a tree too large to write out, only the first stage can be tried."""
+    form = extensive_form(problem, stop=1)
+    first = _minimum(form)
+    if first.status != "infeasible":
+        return None
+    zero: list[Proved] = []
+    for t in reversed(range(1, len(problem.stages))):
+        outcomes = [Multipliers(cuts={0: ONE} if zero else {})] * len(problem.branches[t])
+        zero = [derive(problem, t, outcomes, zero, costs=False)]
+    cuts = derivations(problem, proved_cut(problem, 0, first, 1, zero[0] if zero else None))
+    message = explanations.infeasible(problem, form, first)
+    return certified(problem, Certificate(problem.states, cuts, infeasible=True), "infeasible", message)

@@ -1,0 +1,131 @@
+"""Why there is no optimum, in the problem's own names, and what to do about it."""
+
+from collections.abc import Iterable, Iterator
+
+from ddpref.exact.convex import Minimum
+from ddpref.exact.extensive import START
+from ddpref.model.failures import StageFailure
+from ddpref.model.form import Form
+from ddpref.model.linear import Affine, lagrangian
+from ddpref.model.problem import Problem
+from ddpref.model.stage import RESERVED, Stage
+from ddpref.model.wording import number, state_text
+from ddpref.solving.result import Result
+
+MAX_LISTED = 12
+NO_SLATER_POINT = (
+    "No decision was found that meets the nonlinear constraints exactly. They may leave no room inside "
+    "(no Slater point): loosen them a little, or write them as linear constraints."
+)
+
+
+def infeasible(problem: Problem, extensive: Form, minimum: Minimum) -> str:
+    found: list[tuple[int, str]] = []
+    for name, limit in _conflict(extensive, minimum):
+        node, _, own = name.partition("|")
+        if node == START:
+            found.append((-1, f"at the start, {own} = {number(problem.initial[own])}"))
+        else:
+            t = int(node.partition(".")[0])
+            place = f'in stage "{problem.stages[t].name}"'
+            found += [(t, f"{place}, {text}") for text in _described(problem.stages[t], own, limit)]
+    listed = _listed(text for _, text in sorted(found, key=lambda item: item[0]))
+    return f"The problem is infeasible. These cannot all hold:\n{listed}\nLoosen one of them."
+
+
+def unbounded(problem: Problem, minimum: Minimum) -> str:
+    moves = []
+    for name, rate in minimum.relaxed.ray.items():
+        node, _, own = name.partition("|")
+        if rate and not own.startswith(RESERVED):
+            stage = problem.stages[int(node.partition(".")[0])]
+            moves.append(f'in stage "{stage.name}", {own} {"rises" if rate > 0 else "falls"}')
+    return (
+        f"The problem is unbounded. Its objective improves without limit as:\n{_listed(moves)}\n"
+        "Bound one of these variables, or check the signs of their costs."
+    )
+
+
+def no_recourse(
+    problem: Problem, failure: StageFailure, stage: Form, minimum: Minimum, is_feasible: bool
+) -> str:
+    own = [
+        (name, limit)
+        for name, limit in _conflict(stage, minimum)
+        if name not in stage_inputs(problem, failure)
+    ]
+    listed = _listed(
+        text for name, limit in own for text in _described(problem.stages[failure.t], name, limit)
+    )
+    whole = "The problem as a whole is feasible" if is_feasible else "The problem may still be feasible"
+    return (
+        f"{_place(problem, failure)} has no feasible decision. These cannot all hold there:\n{listed}\n"
+        f"{whole}, but DDP needs a way on from every state. Constrain the state in the stage before, "
+        "add a slack variable with a penalty, or use the extensive method."
+    )
+
+
+def stage_unbounded(problem: Problem, failure: StageFailure, own_cost: Minimum, has_optimum: bool) -> str:
+    whole = (
+        "The problem as a whole has an optimum" if has_optimum else "The problem may still have an optimum"
+    )
+    if own_cost.status == "unbounded":
+        moving = ", ".join(
+            name for name, rate in own_cost.relaxed.ray.items() if rate and not name.startswith(RESERVED)
+        )
+        cause, mend = f"its own cost improves without limit along {moving:.300}", "bound these variables"
+    else:
+        cause = "the cuts so far promise gains without limit along a state that has no bound"
+        mend = "give a bound on the cost-to-go, or bound the states"
+    return f"{_place(problem, failure)} is unbounded: {cause}. {whole}: {mend}, or use the extensive method."
+
+
+def not_proved(problem: Problem, result: Result) -> str:
+    bound, cost = (result.lower_proved, result.upper_proved)[:: problem.sign]
+    if bound and not cost and not problem.is_linear:
+        return NO_SLATER_POINT
+    missing = (
+        "decisions could not be made exactly feasible" if bound else "cuts could not be made exactly valid"
+    )
+    return f"Not proved: the floating-point {missing}. Try the exact engine or the extensive method."
+
+
+def stage_inputs(problem: Problem, failure: StageFailure) -> tuple[str, ...]:
+    return problem.branches[failure.t][failure.outcome].form.incoming
+
+
+def _place(problem: Problem, failure: StageFailure) -> str:
+    stage = problem.stages[failure.t]
+    values = [outcome.values for outcome in stage.outcomes if outcome.probability][failure.outcome]
+    drawn = "".join(f" and {name} = {number(value)}" for name, value in values.items())
+    return f'Stage "{stage.name}", with {state_text(problem, failure.state)}{drawn:.300},'
+
+
+def _conflict(form: Form, minimum: Minimum) -> Iterator[tuple[str, str | None]]:
+    """The rows in a proof of infeasibility, and the variables with the bound that each adds to it."""
+    yield from ((name, None) for name in minimum.rows)
+    remainder = lagrangian(Affine(), minimum.relaxed.duals.items())
+    assert remainder is not None
+    for name, coefficient in remainder.terms.items():
+        sign, end = (">=", form.bounds[name].lower) if coefficient > 0 else ("<=", form.bounds[name].upper)
+        assert end is not None
+        yield name, f"{sign} {number(end)}"
+
+
+def _described(stage: Stage, name: str, limit: str | None) -> list[str]:
+    """Nothing for the rows that define helper variables."""
+    if limit is not None:
+        return [f"{name} {limit}"]
+    name = name.removeprefix(f"{RESERVED}lower:")
+    if name.startswith(f"{RESERVED}bounds:"):
+        return [f"the bounds of {name.partition(':')[2]}"]
+    numbered = enumerate(stage.constraints, 1)
+    found = [constraint for n, constraint in numbered if name == (constraint.name or f"{RESERVED}{n}")]
+    return [f"{c.name}: " * bool(c.name) + f"{c!s:.200}" for c in found]
+
+
+def _listed(items: Iterable[str]) -> str:
+    lines = list(dict.fromkeys(items))
+    if len(lines) > MAX_LISTED:
+        lines[MAX_LISTED - 3 : -2] = [f"... {len(lines) - MAX_LISTED + 1} more ..."]
+    return "\n".join(f"  {line}" for line in lines)

@@ -1,0 +1,77 @@
+"""What a solve ends with."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal
+
+from ddpref.model.clock import TimeUp
+from ddpref.model.problem import Problem
+from ddpref.model.run import Run
+from ddpref.proof.certificate import Certificate
+from ddpref.proof.checker import verify
+
+Status = Literal[
+    "optimal", "within_gap", "estimated", "limit", "infeasible", "unbounded", "no_recourse", "stage_unbounded"
+]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The policy's mean over simulated scenarios, and a 95% confidence interval for it. It is not a bound."""
+
+    mean: Fraction
+    low: Fraction
+    high: Fraction
+    samples: int
+
+
+@dataclass(frozen=True)
+class Result:
+    """`lower` and `upper` lie around the optimum in the problem's own sense; None is no bound.
+
+    A side is proved when the checker has worked it out from `certificate`. Proved infeasibility counts
+    for both sides. `run` is None for the extensive method, and where DDP could not start.
+    """
+
+    status: Status
+    lower: Fraction | None = None
+    upper: Fraction | None = None
+    lower_proved: bool = False
+    upper_proved: bool = False
+    message: str = ""
+    estimate: Estimate | None = None
+    certificate: Certificate | None = field(default=None, repr=False)
+    run: Run | None = field(default=None, repr=False)
+
+    @property
+    def proved(self) -> bool:
+        return self.lower_proved and self.upper_proved
+
+    @property
+    def gap(self) -> Fraction | None:
+        return None if self.lower is None or self.upper is None else self.upper - self.lower
+
+    @property
+    def iterations(self) -> int:
+        return len(self.run.iterations) if self.run else 0
+
+
+def certified(
+    problem: Problem, certificate: Certificate, status: Status = "limit", message: str = ""
+) -> Result:
+    """The only place where a result becomes proved. Raises Refused."""
+    if not certificate.cuts and not certificate.decisions:
+        return Result(status, message=message)
+    verdict = verify(problem, certificate)
+    lower_proved, upper_proved = (
+        verdict.infeasible or side is not None for side in (verdict.lower, verdict.upper)
+    )
+    return Result(
+        status, verdict.lower, verdict.upper, lower_proved, upper_proved, message, certificate=certificate
+    )
+
+
+def why_stopped(reason: BaseException) -> str:
+    if isinstance(reason, KeyboardInterrupt):
+        return "Interrupted."
+    return "The time limit was reached." if isinstance(reason, TimeUp) else f"Undecided: {reason}."
