@@ -1,0 +1,66 @@
+"""The operations that a file's expressions can use, with limits that keep a short text from being costly."""
+
+from collections.abc import Iterable, Sequence
+
+from ddpref.model.errors import InputError
+from ddpref.model.expressions import Call, Expression, apply, constant, norm, sqrt
+from ddpref.model.stage import Stage
+
+MAX_DEPTH = 50
+MAX_NUMBER_BITS = 100_000
+MAX_PROBLEM_SIZE = 10_000_000
+FUNCTIONS = ("abs", "exp", "log", "max", "min", "norm", "pos", "sqrt")
+TOO_DEEP = f"the expression is nested beyond the limit of {MAX_DEPTH} levels; name its parts with variables"
+
+
+def operation(name: str, arguments: Sequence[Expression]) -> Expression:
+    """One of FUNCTIONS, or `*`, `/` or `^` on two arguments."""
+    wanted = len(arguments) if name in ("max", "min", "norm") else 1 if name in FUNCTIONS else 2
+    if len(arguments) != max(wanted, 1):
+        raise InputError(f"{name} cannot take {len(arguments)} argument{'s' * (len(arguments) != 1)}")
+    match name:
+        case "/":
+            result = arguments[0] / arguments[1]
+        case "sqrt":
+            result = sqrt(arguments[0])
+        case "norm":
+            result = norm(*arguments)
+        case "pos":
+            result = apply("max", arguments[0], constant(0))
+        case _:
+            result = apply(name, *arguments)
+    _require_modest(result, MAX_DEPTH)
+    return result
+
+
+def _require_modest(expression: Expression, levels: int) -> None:
+    if levels < 0:
+        raise InputError(TOO_DEEP)
+    for number in (expression.constant, *expression.terms.values()):
+        if max(number.numerator.bit_length(), number.denominator.bit_length()) > MAX_NUMBER_BITS:
+            raise InputError(f"a product or power has a number of more than {MAX_NUMBER_BITS:,} bits")
+    for term in expression.terms:
+        if isinstance(term, Call):
+            for argument in term.arguments:
+                _require_modest(argument, levels - 1)
+
+
+def size(stage: Stage) -> int:
+    """The variables and terms of a stage, counted once for each outcome."""
+    expressions = [stage.cost, *(constraint.expression for constraint in stage.constraints)]
+    return len(stage.outcomes) * (1 + len(stage.variables) + _terms(expressions))
+
+
+def _terms(expressions: Iterable[Expression]) -> int:
+    return sum(
+        1 + len(e.terms) + sum(_terms(term.arguments) for term in e.terms if isinstance(term, Call))
+        for e in expressions
+    )
+
+
+def require_size(total: int) -> None:
+    if total > MAX_PROBLEM_SIZE:
+        raise InputError(
+            f"over all stages and outcomes the problem has more than {MAX_PROBLEM_SIZE:,} variables and "
+            "terms, which is the limit; use fewer stages or outcomes"
+        )

@@ -1,0 +1,191 @@
+"""Files as people save them come in; whole files, or none, go out."""
+
+import codecs
+import gzip
+import json
+import os
+import re
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal, InvalidOperation
+from fractions import Fraction
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+from ddpref.model.errors import InputError
+from ddpref.model.numbers import text
+
+FilePath = str | os.PathLike[str]
+MAX_BYTES = 500_000_000
+
+# UTF-32's mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+
+
+@contextmanager
+def located(place: FilePath) -> Iterator[None]:
+    """Put the name of a file, or of a place in one, before any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def suffix(path: FilePath) -> str:
+    """The file's extension in lower case, looking past `.gz`."""
+    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+
+
+def read_text(path: FilePath) -> str:
+    """The text of a file, gzipped or not, in UTF-8, UTF-16 or UTF-32, with every line end a newline."""
+    with located(path):
+        content = _decoded(_content(path)).lstrip("\ufeff").removesuffix("\x1a")
+        if not content or content.isspace():
+            raise InputError("the file is empty")
+        return re.sub("\r+\n|\r", "\n", content) if "\r" in content else content
+
+
+def _content(path: FilePath) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            content = file.read(MAX_BYTES + 1)
+        if content.startswith(b"\x1f\x8b") and len(content) <= MAX_BYTES:
+            content = gzip.GzipFile(fileobj=BytesIO(content)).read(MAX_BYTES + 1)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError("the gzip data is cut short or damaged; copy or compress the file again") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read ({_cause(error)}); check the path") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"the file is larger, once unzipped, than the limit of {MAX_BYTES:,} bytes")
+    if content.startswith(b"PK\x03\x04"):
+        raise InputError("this is a zip archive or a workbook; unpack it, or save it as text")
+    return content
+
+
+def _decoded(content: bytes) -> str:
+    encoding = next((name for marks, name in _MARKS if content.startswith(marks)), "utf-8")
+    if encoding == "utf-8" and 0 in content[:100]:
+        # UTF-16 with no mark: the zero halves of ASCII characters show the byte order.
+        encoding = "utf-16-be" if content[:100:2].count(0) > content[1:100:2].count(0) else "utf-16-le"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"line {line}: the byte 0x{content[error.start]:02x} is not {encoding.upper()} text, "
+            "and a code page cannot be guessed; save the file as UTF-8"
+        ) from None
+
+
+def write_bytes(path: FilePath, content: bytes) -> None:
+    """Replace the file in one step, so that it is never seen half written. A `.gz` name is gzipped."""
+    if os.fspath(path).lower().endswith(".gz"):
+        content = gzip.compress(content, compresslevel=6, mtime=0)
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            Path(path).write_bytes(content)  # a pipe or a device must not be replaced
+        else:
+            _replace(Path(os.path.realpath(path)), content)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be written ({_cause(error)}); choose another path") from None
+
+
+def _replace(target: Path, content: bytes) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{os.urandom(8).hex()}.part")
+    try:
+        with open(draft, "xb") as file:
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: FilePath, content: str) -> None:
+    write_bytes(path, content.encode(errors="backslashreplace"))
+
+
+def _cause(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()
+
+
+def read_json(path: FilePath) -> Any:
+    content = read_text(path)
+    with located(path):
+        return parse_json(content)
+
+
+def parse_json(content: str) -> Any:
+    """JSON in which no digit is lost: a number is an int or a Decimal. So are NaN and Infinity Decimals."""
+    try:
+        value = json.loads(
+            content,
+            parse_float=Decimal,
+            parse_int=lambda digits: int(digits) if len(digits) < 100 else Decimal(digits),
+            parse_constant=Decimal,
+            object_pairs_hook=_object,
+        )
+        if re.search(r"\\u[dD][89a-fA-F]", content):
+            json_text(value).encode()
+    except json.JSONDecodeError as error:
+        cut_short = error.pos >= len(content.rstrip()) or error.msg.startswith("Unterminated")
+        cause = "it ends too early; was it cut short?" if cut_short else error.msg.lower().removesuffix(" at")
+        raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
+    except RecursionError:
+        raise InputError("the JSON is nested hundreds of levels deep, which is beyond the limit") from None
+    except InvalidOperation:
+        raise InputError("the exponent of a number is beyond the limit") from None
+    except UnicodeEncodeError:
+        raise InputError("a \\u escape is half of a surrogate pair; write the character itself") from None
+    return value
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise InputError(f'the key "{key:.60}" stands twice in one object; remove or rename one')
+    return found
+
+
+def json_text(value: object, depth: int = 0) -> str:
+    """JSON on one line, but for the outer `depth` levels. A Decimal is a number and a Fraction a string."""
+    return _written(value, depth, "\n")
+
+
+def _written(value: object, depth: int, margin: str) -> str:
+    if isinstance(value, Decimal):
+        return str(value)
+    if not isinstance(value, dict | list | tuple) or not value:
+        return _ENCODER.encode(value)
+    if depth <= 0:
+        try:
+            return _ENCODER.encode(value)
+        except TypeError:
+            pass  # it holds a Decimal, which the quick encoder cannot write
+    inner, outer = (margin + " ", margin) if depth > 0 else ("", "")
+    if isinstance(value, dict):
+        items = (f"{_ENCODER.encode(str(k))}: {_written(v, depth - 1, inner)}" for k, v in value.items())
+    else:
+        items = (_written(item, depth - 1, inner) for item in value)
+    start, end = "{}" if isinstance(value, dict) else "[]"
+    return start + inner + f",{inner or ' '}".join(items) + outer + end
+
+
+def _quantity(value: object) -> str:
+    if isinstance(value, Fraction):
+        return text(value)
+    raise TypeError(f"{type(value).__name__} cannot be written as JSON")
+
+
+_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=_quantity)

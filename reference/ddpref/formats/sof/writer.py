@@ -1,0 +1,152 @@
+"""From a problem to a StochOptFormat 1.0 document."""
+
+from collections import Counter
+from collections.abc import Callable, Collection
+from fractions import Fraction
+from typing import Any
+
+from ddpref.formats.doubles import Rounding, Written
+from ddpref.model.expressions import Call, Expression, constant, symbol, total
+from ddpref.model.numbers import ONE, decimal_text
+from ddpref.model.problem import Problem
+from ddpref.model.stage import Stage
+
+Json = dict[str, Any]
+_Number = Callable[[Fraction], Written]
+
+
+def problem_to_sof(problem: Problem, notes: list[str] | None = None) -> Json:
+    """The document, for `json_text`. A number with no exact decimal is rounded, and named in `notes`.
+
+    Numbers are ints and floats, but for a decimal that is longer than any float's, which is a Decimal.
+    """
+    rounding = Rounding(notes)
+
+    def numbers(place: str) -> _Number:
+        return lambda value: rounding(value, place)
+
+    about = {"name": problem.name, "description": problem.description}
+    start = {name: rounding(value, "the initial state") for name, value in problem.initial.items()}
+    root: Json = {"state_variables": start}
+    nodes: dict[str, Json] = {}
+    subproblems, previous = {}, root
+    for stage in problem.stages:
+        number = numbers(f'stage "{stage.name}"')
+        previous["successors"] = {stage.name: number(stage.discount)}
+        nodes[stage.name] = {"subproblem": stage.name}
+        previous = nodes[stage.name]
+        if stage.random_names or len(stage.outcomes) > 1:
+            previous["realizations"] = [
+                {"probability": number(o.probability), "support": {k: number(v) for k, v in o.values.items()}}
+                for o in stage.outcomes
+            ]
+        subproblems[stage.name] = {
+            "state_variables": {s.name: {"in": s.incoming, "out": s.outgoing} for s in stage.states},
+            "random_variables": list(stage.random_names),
+            "subproblem": _model(stage, problem.sense, number, rounding.notes),
+        }
+    return {
+        "version": {"major": 1, "minor": 0},
+        **{key: value for key, value in about.items() if value},
+        "root": root,
+        "nodes": nodes,
+        "subproblems": subproblems,
+    }
+
+
+def _model(stage: Stage, sense: str, number: _Number, notes: list[str]) -> Json:
+    random = set(stage.random_names)
+    rows: list[Json] = [
+        {"function": {"type": "Variable", "name": v.name}, "set": _set(v.lower, v.upper, number)}
+        for v in stage.variables
+        if (v.lower, v.upper) != (None, None)
+    ]
+    copies: Counter[str] = Counter()
+    for c in stage.constraints:
+        if c.lower is None and c.upper is None:
+            notes.append(f'stage "{stage.name}": {c!s:.60} has no finite side and was left out')
+            continue
+        row: Json = {"name": c.name} if c.name else {}
+        row |= {"function": _function(c.expression, random, number), "set": _set(c.lower, c.upper, number)}
+        # The schema forbids two equal constraints, and allows keys of one's own.
+        copies[key := repr(row)] += 1
+        rows.append(row if copies[key] == 1 else {**row, "copy": copies[key]})
+    names = [*(s.incoming for s in stage.states), *(v.name for v in stage.variables), *stage.random_names]
+    return {
+        "version": {"major": 1, "minor": 7},
+        "variables": [{"name": name} for name in names],
+        "objective": {"sense": sense, "function": _function(stage.cost, random, number)},
+        "constraints": rows,
+    }
+
+
+def _set(lower: Fraction | None, upper: Fraction | None, number: _Number) -> Json:
+    if lower is not None and lower == upper:
+        return {"type": "EqualTo", "value": number(lower)}
+    sides = {key: number(side) for key, side in (("lower", lower), ("upper", upper)) if side is not None}
+    return {"type": "LessThan" if lower is None else "GreaterThan" if upper is None else "Interval", **sides}
+
+
+def _function(expression: Expression, random: Collection[str], number: _Number) -> Json:
+    if random and not expression.is_affine:
+        parts = (_multiplied_out(term, random).scaled(c) for term, c in expression.terms.items())
+        expression = total([*parts, constant(expression.constant)])
+    pairs = [(_pair(term), c) for term, c in expression.terms.items() if isinstance(term, Call)]
+    # Rounding could cost a quadratic its convexity, and a tree can hold any ratio.
+    if not all(pair and (decimal_text(c) or any(name in random for name in pair)) for pair, c in pairs):
+        return {"type": "ScalarNonlinearFunction", "root": _tree(expression, number), "node_list": []}
+    terms = [
+        {"variable": t, "coefficient": number(c)} for t, c in expression.terms.items() if isinstance(t, str)
+    ]
+    offset = number(expression.constant)
+    if not pairs:
+        return {"type": "ScalarAffineFunction", "terms": terms, "constant": offset}
+    products = [
+        {"variable_1": a, "variable_2": b, "coefficient": number(2 * c if a == b else c)}
+        for (a, b), c in pairs
+    ]
+    return {
+        "type": "ScalarQuadraticFunction",
+        "affine_terms": terms,
+        "quadratic_terms": products,
+        "constant": offset,
+    }
+
+
+def _multiplied_out(term: str | Call, random: Collection[str]) -> Expression:
+    """Other readers know a random coefficient only as a quadratic term of two variables."""
+    if isinstance(term, Call) and term.operator == "*":
+        affine = all(factor.is_affine for factor in term.arguments)
+        if affine and any(all(name in random for name in factor.names) for factor in term.arguments):
+            left, right = map(_summands, term.arguments)
+            return total((a * b).scaled(c * d) for a, c in left for b, d in right)
+    return symbol(term)
+
+
+def _summands(expression: Expression) -> list[tuple[Expression, Fraction]]:
+    return [*((symbol(term), c) for term, c in expression.terms.items()), (constant(1), expression.constant)]
+
+
+def _pair(call: Call) -> tuple[str, ...]:
+    """The two variables of `x*y` or `x^2`; none for any other call."""
+    is_square = call.operator == "^" and call.arguments[1] == constant(2)
+    factors = call.arguments[:1] * 2 if is_square else call.arguments if call.operator == "*" else ()
+    names = tuple(name for factor in factors for name in factor.names)
+    return names if len(names) == 2 and factors == tuple(map(symbol, names)) else ()
+
+
+def _tree(expression: Expression, number: _Number) -> object:
+    def ratio(value: Fraction) -> object:
+        if decimal_text(value) is not None:
+            return number(value)
+        return {"type": "/", "args": [number(ONE * value.numerator), number(ONE * value.denominator)]}
+
+    parts = []
+    for term, c in expression.terms.items():
+        node: object = term
+        if isinstance(term, Call):
+            node = {"type": term.operator, "args": [_tree(argument, number) for argument in term.arguments]}
+        parts.append(node if c == 1 else {"type": "*", "args": [ratio(c), node]})
+    if expression.constant or not parts:
+        parts.append(ratio(expression.constant))
+    return parts[0] if len(parts) == 1 else {"type": "+", "args": parts}

@@ -1,0 +1,133 @@
+"""A place in a JSON or TOML document. It gives typed values, or an error that says where it is."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NoReturn
+
+from ddpref.model.errors import InputError, suggestion
+from ddpref.model.numbers import rational
+
+
+class Node:
+    __slots__ = ("_key", "_parent", "value")
+
+    def __init__(self, value: Any, parent: Node | None = None, key: str | int = "") -> None:
+        self.value, self._parent, self._key = value, parent, key
+
+    @property
+    def place(self) -> str:
+        """A path such as `nodes.first.realizations[2]`. Items of a list count from 1."""
+        if self._parent is None:
+            return ""
+        if isinstance(self._key, int):
+            return f"{self._parent.place}[{self._key + 1}]"
+        key = self._key if self._key.isidentifier() else f'"{self._key:.60}"'
+        return f"{self._parent.place}.{key}".removeprefix(".")
+
+    def refuse(self, cause: object) -> NoReturn:
+        raise InputError(f"at {self.place}: {cause}" if self.place else str(cause)) from None
+
+    def _expected(self, kind: str) -> NoReturn:
+        kinds = {dict: "a table of keys and values", list: "a list", type(None): "null"}
+        found = kinds.get(type(self.value)) or (
+            f'the text "{self.value:.60}"' if isinstance(self.value, str) else f"{self.value!s:.60}".lower()
+        )
+        self.refuse(f"expected {kind}, not {found}")
+
+    def _table(self) -> dict[str, Any]:
+        if not isinstance(self.value, dict):
+            self._expected("a table of keys and values")
+        return self.value
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._table()
+
+    def __getitem__(self, key: str) -> Node:
+        if key not in self._table():
+            near = (k for k in list(self.value)[:100] if suggestion(str(k), [key]))
+            hint = next((f' Is "{k}" a misspelling of it?' for k in near), "")
+            self.refuse(f'the key "{key}" is missing.{hint}')
+        return Node(self.value[key], self, key)
+
+    def get(self, key: str, default: object = None) -> Node:
+        """A null counts as absent."""
+        value = self._table().get(key)
+        return Node(default if value is None else value, self, key)
+
+    def only(self, *keys: str) -> Node:
+        """Refuse any other key, so that a misspelt one is not passed over."""
+        for key in self._table():
+            if key not in keys:
+                hint = suggestion(str(key), keys) or f" The keys here are {', '.join(keys)}."
+                self.refuse(f'"{key!s:.60}" is not a known key.{hint}')
+        return self
+
+    def entries(self) -> Iterator[tuple[str, Node]]:
+        return ((str(key), Node(value, self, str(key))) for key, value in self._table().items())
+
+    def items(self) -> list[Node]:
+        if not isinstance(self.value, list | tuple):
+            self._expected("a list")
+        return [Node(value, self, index) for index, value in enumerate(self.value)]
+
+    def text(self) -> str:
+        if not isinstance(self.value, str):
+            self._expected("text in quotes")
+        return self.value
+
+    def choice(self, known: Collection[str], kind: str) -> str:
+        """Text that is one of `known`. `kind` completes the sentence "... is not"."""
+        if self.text() not in known:
+            self.refuse(unknown(self.value, known, kind))
+        return self.text()
+
+    def flag(self) -> bool:
+        if not isinstance(self.value, bool):
+            self._expected("true or false")
+        return self.value
+
+    def whole(self, least: int = 0, most: int = 10**18) -> int:
+        value = self.number()
+        if value.denominator != 1 or not least <= value <= most:
+            limit = f"from {least:,} to {most:,}" if most < 10**18 else f"of at least {least}"
+            self._expected(f"a whole number {limit}")
+        return value.numerator
+
+    def number(self) -> Fraction:
+        """A number, or text such as "1/3"."""
+        if isinstance(self.value, dict | list | bool | None):
+            self._expected("a number")
+        try:
+            return rational(self.value)
+        except InputError as error:
+            self.refuse(error)
+
+    def numbers(self) -> dict[str, Fraction]:
+        return {key: node.number() for key, node in self.entries()}
+
+    def bound(self, side: int) -> Fraction | None:
+        """A number, or None for null and for the infinity whose sign is `side`."""
+        is_float = isinstance(self.value, float | Decimal)
+        if self.value is None or (is_float and Decimal(self.value) == Decimal("Infinity") * side):
+            return None
+        return self.number()
+
+    def require_format(self, name: str, version: int) -> None:
+        """The two keys with which each of ddpcheck's own JSON files starts."""
+        if not isinstance(self.value, dict) or self.value.get("format") != name:
+            self.refuse(f'this is not a {name}: it lacks "format": "{name}"')
+        self["version"].require_version(version)
+
+    def require_version(self, version: int) -> None:
+        if self.whole() != version:
+            self.refuse(f"this ddpcheck reads version {version}, not {self.whole()}; a newer one may read it")
+
+
+def unknown(name: str, known: Collection[str], kind: str) -> str:
+    """A message for a name that is not one of `known`, with the nearest of them or else the first few."""
+    listed = ", ".join(f'"{each:.40}"' for each in list(known)[:8]) + ", ..." * (len(known) > 8)
+    hint = suggestion(name, known) or (f" There are {listed}." if known else " There are none.")
+    return f'"{name:.60}" is not {kind}.{hint}'
