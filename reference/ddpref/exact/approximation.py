@@ -18,9 +18,12 @@ class Approximation:
         self.kept: set[int] = set()
         self.in_use: tuple[Proved, ...] = (bound,) if bound else ()
 
-    def add(self, iteration: int, point: Point, proved: Proved) -> None:
-        self.proofs.append(proved)
+    def add(self, iteration: int, point: Point, proved: Proved | None) -> None:
+        """A cut of minus infinity is None. Its trial point still counts in every later selection."""
         self.points.append(point)
+        if proved is None:
+            return
+        self.proofs.append(proved)
         self.born.append(iteration)
         cuts = [proof.cut for proof in self.proofs]
         self.kept = selection.apply(selection.rule_of(self.options), cuts, self.points, self.kept)

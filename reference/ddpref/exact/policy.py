@@ -47,6 +47,7 @@ class Policy:
         cuts = [answer.cut for answer in answers if answer.cut]
         approximation = self.approximations[t]
         if not cuts:
+            approximation.add(self.count, point, None)
             return Step(point, taken.outgoing, None, approximation.selected, taken.state_tie, False)
         cut = exact = expectation(self.problem, t, cuts)
         if not self.problem.is_linear:

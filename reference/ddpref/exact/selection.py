@@ -1,5 +1,6 @@
 """Cut selection (Section 4.2). A rule takes a stage's cuts and trial points, oldest first, and gives the
 indices of the cuts to keep. It may take a third argument: the indices kept before the newest cut came.
+From minus infinity the first trial points have no cut, so there can be more points than cuts.
 """
 
 import inspect
