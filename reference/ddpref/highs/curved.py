@@ -1,0 +1,133 @@
+"""A stage with nonlinear terms: an LP over tangent planes, to which more are added until they are close.
+
+HiGHS's own QP solver is not used. It has called wrong answers optimal, and it regularises theta.
+"""
+
+from collections.abc import Mapping, Sequence
+from math import inf, isfinite
+from typing import cast
+
+import numpy as np
+
+from ddpref.highs import solver
+from ddpref.highs.cuts import State
+from ddpref.highs.matrix import double, ends
+from ddpref.highs.pool import Pool
+from ddpref.highs.solver import TOLERANCE, Status, accepted
+from ddpref.highs.stage import Answer, StageModel, columns_of
+from ddpref.highs.tangents import Tangent, height, tangent
+from ddpref.model import clock
+from ddpref.model.failures import Undecided
+from ddpref.model.form import Epigraph, Form
+from ddpref.model.functions import Curved
+
+MAX_ROUNDS = 300
+PLANES_PER_ARGUMENT = 30
+RADII = (1e1, 1e3, 1e5, 1e7, 1e9)
+
+
+class _Curve:
+    """An epigraph over a model's columns. Its arguments are `matrix . values[columns] + constants`."""
+
+    def __init__(self, epigraph: Epigraph, position: Mapping[str, int]) -> None:
+        self.name, self.function = epigraph.name, cast(Curved, epigraph.function)
+        arguments = epigraph.arguments
+        names = [self.name, *dict.fromkeys(name for argument in arguments for name in argument.terms)]
+        self.helper = position[self.name]
+        self.columns = np.array([position[name] for name in names], np.int32)
+        self.matrix = np.array([[float(a.terms.get(name, 0)) for name in names] for a in arguments])
+        self.constants = np.array([double(argument.constant) for argument in arguments])
+
+
+class CurvedModel(StageModel):
+    """`tolerance` is how much of the cost the planes may miss."""
+
+    def __init__(self, form: Form, future: Pool | None, t: int, outcome: int, tolerance: float) -> None:
+        super().__init__(form, future, t, outcome)
+        position = {name: j for j, name in enumerate(columns_of(form))}
+        self._curves = [_Curve(epigraph, position) for epigraph in form.curves.values()]
+        self._tolerance = tolerance / len(self._curves)
+        self._room = PLANES_PER_ARGUMENT * sum(len(curve.constants) for curve in self._curves)
+        self._error = 0.0
+        self._in_use: set[object] = set()
+        helpers = {epigraph.name for epigraph in form.epigraphs}
+        decisions = [name for name in form.bounds if name not in helpers]
+        self._decisions = np.array([position[name] for name in decisions], np.int32)
+        self._lower, self._upper = ends([form.bounds[name] for name in decisions])
+        for curve in self._curves:
+            for start in (-1.0, 1.0):
+                self._add_plane(curve, [start] * len(curve.constants), 0.0)
+
+    def _run(self) -> Status:
+        planes = [row for row in self._added if isinstance(row, Tangent)]
+        if len(planes) > self._room:
+            stale = set(planes[2 * len(self._curves) : -self._room // 2]) - self._in_use
+            self._delete(stale.__contains__)
+        status = self._refined()
+        # Too few planes leave the LP unbounded. Solving within a box finds those around the optimum.
+        for radius in RADII:
+            if status != "unbounded":
+                break
+            centre = np.clip(0, self._lower, self._upper)
+            self._box(np.maximum(self._lower, centre - radius), np.minimum(self._upper, centre + radius))
+            try:
+                self._refined()
+            finally:
+                self._box(self._lower, self._upper)
+            status = self._refined()
+        return status
+
+    def _box(self, lower: np.ndarray, upper: np.ndarray) -> None:
+        accepted(self._highs.changeColsBounds(len(lower), self._decisions, lower, upper), "a bound")
+
+    def _refined(self) -> Status:
+        previous = None
+        for remaining in reversed(range(MAX_ROUNDS)):
+            clock.check()
+            if (status := solver.run(self._highs)) != "optimal":
+                return status
+            solution = self._highs.getSolution()
+            values = solution.col_value
+            missed = self._missed(np.array(values), solution.row_dual[self._own_rows :])
+            if not missed or values == previous or not remaining:
+                break
+            for curve, u in missed:
+                self._add_plane(curve, u, values[curve.helper])
+            previous = values
+        if not isfinite(self._error):
+            raise Undecided(
+                "a nonlinear term is too steep for HiGHS: tighten its bounds, or use the exact engine"
+            )
+        return "optimal"
+
+    def _missed(self, values: np.ndarray, duals: Sequence[float]) -> list[tuple[_Curve, list[float]]]:
+        """The curves that the point is too far below, with their arguments. The duals put a price on each."""
+        prices = dict.fromkeys((curve.name for curve in self._curves), 0.0)
+        for row, y in zip(self._added, duals, strict=True):
+            if y and isinstance(row, Tangent):
+                prices[row.curve] -= y
+        missed, self._error = [], 0.0
+        for curve in self._curves:
+            u = (curve.matrix.dot(values[curve.columns]) + curve.constants).tolist()
+            below, price = float(values[curve.helper]), prices[curve.name]
+            shortfall = max(height(curve.function, u) - below, 0.0)
+            self._error += price * shortfall
+            if shortfall > max(self._tolerance / max(price, 1), 2 * TOLERANCE, 1e-13 * abs(below)):
+                missed.append((curve, u))
+        return missed
+
+    def _add_plane(self, curve: _Curve, u: Sequence[float], below: float) -> None:
+        slope, intercept = tangent(curve.function, u, below)
+        # slope . arguments - helper <= -intercept
+        entries = np.dot(slope, curve.matrix)
+        entries[0] = -1
+        side = -intercept - float(np.dot(slope, curve.constants))
+        accepted(self._highs.addRow(-inf, side, len(entries), curve.columns, entries), "a tangent plane")
+        self._added.append(Tangent(curve.name, slope))
+
+    def _read(self, state: State) -> Answer:
+        answer = super()._read(state)
+        answer.error = self._error
+        answer.cost += self._error
+        self._in_use = {row for row, _ in answer.support}
+        return answer

@@ -1,0 +1,157 @@
+"""Dual dynamic programming in floating point, with one warm HiGHS model for each outcome of each stage."""
+
+import random
+from collections.abc import Sequence
+from fractions import Fraction
+
+from ddpref.exact.extensive import is_walkable
+from ddpref.highs import scenarios
+from ddpref.highs.bounds import Bounds
+from ddpref.highs.curved import CurvedModel
+from ddpref.highs.cuts import FloatCut, State
+from ddpref.highs.matrix import INFINITE, double, out_of_range
+from ddpref.highs.pool import Pool
+from ddpref.highs.record import Steps
+from ddpref.highs.scenarios import Walk
+from ddpref.highs.stage import Answer, StageModel
+from ddpref.model import clock
+from ddpref.model.errors import InputError
+from ddpref.model.numbers import rational
+from ddpref.model.options import Options
+from ddpref.model.problem import Problem
+from ddpref.model.run import Iteration
+from ddpref.proof.certificate import Certificate
+
+CONVEX_GAP = 1e-4
+MAX_ITERATIONS_BETWEEN_WALKS = 20
+
+
+class Engine:
+    """A small tree is walked now and then for the policy's cost, and the next scenario is its worst one."""
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._problem, self._options = problem, options
+        self._start = tuple(map(double, problem.initial.values()))
+        for name, value in zip(problem.states, self._start, strict=True):
+            if abs(value) >= INFINITE:
+                raise out_of_range(f'the initial value of "{name}"')
+        self._stages = range(len(problem.stages))
+        self._weights = [[double(weight) for weight, _ in branches] for branches in problem.branches]
+        self._pools = [Pool(problem.domains[t], options) for t in self._stages]
+        self._born = [pool.born for pool in self._pools]
+        self._models = [self._models_of(t) for t in self._stages]
+        self._flat = Bounds(problem, options, self._models)
+        self.bounds = self._flat.values
+        for pool, bound in zip(self._pools, self.bounds, strict=True):
+            pool.bound = None if bound is None else double(bound)
+
+        self._random = random.Random(options.seed)
+        self._next_scenario: Sequence[int] = ()
+        self._walk_period = _walk_period(problem)
+        self._count = 0
+        self._best_bound: tuple[float, Sequence[Answer]] | None = None
+        self._best_policy: Walk | None = None
+
+    def iterate(self) -> Iteration:
+        clock.check()
+        scenario, self._next_scenario = self._next_scenario or self._sample(), ()
+        path = self._follow(scenario)
+        states = [self._start, *(answer.outgoing for answer in path)]
+
+        # In forward order each stage still sees the old cuts, so it gives the answers of the pass above.
+        order = self._stages if self._options.passes == "forward" else reversed(self._stages)
+        cuts: list[FloatCut | None] = [None] * len(path)
+        errors = [] if self._problem.is_linear else [0.0] * len(path)
+        for t in order:
+            state, weights = states[t], self._weights[t]
+            answers = [model.solve(state) for model in self._models[t]]
+            cut = cuts[t] = answers[0].cut if weights == [1.0] else scenarios.average(weights, answers)
+            if errors:
+                errors[t] = max(answer.error for answer in answers)
+            if cut and t:
+                self._pools[t].add(self._count, cut, state, answers)
+            elif cut and (self._best_bound is None or cut.at(state) > self._best_bound[0]):
+                self._best_bound = cut.at(state), answers
+
+        cost = self._evaluate(path)
+        self._count += 1
+        selected = [pool.selected for pool in self._pools]
+        return Iteration(
+            Steps(states, cuts, selected, errors, self._born),
+            None if cuts[0] is None else rational(cuts[0].at(self._start)),
+            None if cost is None else rational(cost),
+            sum(map(int.bit_count, selected)),
+        )
+
+    def simulate(self) -> Fraction:
+        """The discounted cost of the policy on one sampled scenario."""
+        return rational(self._discounted(self._follow(self._sample())))
+
+    def certificate(self) -> Certificate:
+        """The best bound and policy so far, worked out again exactly. A side that resists is left empty."""
+        from ddpref.highs.exact_cuts import proved_cuts
+        from ddpref.highs.exact_policy import exact_decisions
+
+        problem, bound, policy = self._problem, self._best_bound, self._best_policy
+        return Certificate(
+            problem.states,
+            proved_cuts(problem, bound[1], self._pools, self._flat) if bound else (),
+            exact_decisions(problem, policy.answers, self._pools, self._tolerance()) if policy else (),
+        )
+
+    def _models_of(self, t: int) -> list[StageModel]:
+        clock.check()
+        future = self._pools[t + 1] if t + 1 in self._stages else None
+        try:
+            return [
+                CurvedModel(form, future, t, outcome, self._tolerance())
+                if form.curves
+                else StageModel(form, future, t, outcome)
+                for outcome, (_, form) in enumerate(self._problem.branches[t])
+            ]
+        except InputError as error:
+            raise InputError(f'stage "{self._problem.stages[t].name}": {error}') from None
+
+    def _tolerance(self) -> float:
+        """For a convex stage. The errors of all stages add up to a small part of the gap."""
+        gap = CONVEX_GAP if self._options.gap is None else min(double(self._options.gap), CONVEX_GAP)
+        return gap / (20 * len(self._stages))
+
+    def _sample(self) -> Sequence[int]:
+        if self._problem.is_deterministic:
+            return [0] * len(self._stages)
+        return scenarios.sample(self._weights, self._random)
+
+    def _follow(self, scenario: Sequence[int]) -> list[Answer]:
+        path = []
+        state: State = self._start
+        for models, outcome in zip(self._models, scenario, strict=True):
+            path.append(answer := models[outcome].solve(state))
+            state = answer.outgoing
+        return path
+
+    def _discounted(self, path: Sequence[Answer]) -> float:
+        cost = 0.0
+        for answer, weights in zip(reversed(path), reversed(self._weights), strict=True):
+            cost = sum(weights) * (answer.cost + cost)
+        return cost
+
+    def _evaluate(self, path: Sequence[Answer]) -> float | None:
+        """The policy's cost, if it is known in this iteration."""
+        if self._problem.is_deterministic:
+            walk = Walk([(answer,) for answer in path], self._discounted(path))
+        elif self._walk_period and self._count % self._walk_period == 0:
+            walk = scenarios.walk(self._models, self._weights, self._start)
+        else:
+            return None
+        self._next_scenario = walk.widest_gap
+        if self._best_policy is None or walk.cost <= self._best_policy.cost:
+            self._best_policy = walk
+        return walk.cost
+
+
+def _walk_period(problem: Problem) -> int | None:
+    """Walks take about as many solves as the iterations between them. None if the tree is too large."""
+    if not is_walkable(problem):
+        return None
+    return min(problem.tree_size() // sum(map(len, problem.branches)), MAX_ITERATIONS_BETWEEN_WALKS)

@@ -1,0 +1,22 @@
+"""The extensive form in floating point."""
+
+from ddpref.exact.extensive import extensive_form
+from ddpref.highs import solver
+from ddpref.highs.matrix import matrix_of, require_in_range
+from ddpref.model.errors import InputError
+from ddpref.model.failures import Undecided
+from ddpref.model.problem import Problem
+
+
+def optimum(problem: Problem) -> float | None:
+    """In the problem's own sense. None if HiGHS finds none or cannot take it, as when it is convex."""
+    if not problem.is_linear:
+        return None
+    form = extensive_form(problem)
+    matrix = matrix_of(form)
+    try:
+        require_in_range(form, matrix)
+        highs = solver.load(matrix)
+        return problem.sign * highs.getObjectiveValue() if solver.run_once(highs) == "optimal" else None
+    except (InputError, Undecided):
+        return None

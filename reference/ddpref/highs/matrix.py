@@ -1,0 +1,93 @@
+"""A form as arrays of doubles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddpref.model.errors import InputError
+from ddpref.model.form import Form
+from ddpref.model.linear import Range
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+
+# HiGHS drops smaller coefficients, rejects larger ones, and reads a bound or cost from INFINITE as infinity.
+SMALLEST, LARGEST, INFINITE = 1e-12, 1e15, 1e20
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Row i has `entries[starts[i]:starts[i + 1]]`, in the columns given by the same slice of `indices`."""
+
+    columns: dict[str, int]
+    cost: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    starts: Indices
+    indices: Indices
+    entries: Floats
+
+
+def double(value: Fraction) -> float:
+    try:
+        return value.numerator / value.denominator
+    except OverflowError:
+        return inf if value > 0 else -inf
+
+
+def matrix_of(form: Form, first: Sequence[str] = ()) -> Matrix:
+    """The columns named in `first` lead. A column that the form does not bound is free."""
+    columns = {name: j for j, name in enumerate(dict.fromkeys([*first, *form.bounds]))}
+    cost = np.zeros(len(columns))
+    cost[[columns[name] for name in form.cost.terms]] = [double(c) for c in form.cost.terms.values()]
+    free = Range()
+    return Matrix(
+        columns,
+        cost,
+        double(form.cost.constant),
+        *ends([form.bounds.get(name, free) for name in columns]),
+        *ends([row.sides for row in form.rows]),
+        np.array([0, *(len(row.terms) for row in form.rows)]).cumsum(dtype=np.int32),
+        np.array([columns[name] for row in form.rows for name in row.terms], np.int32),
+        np.array([double(entry) for row in form.rows for entry in row.terms.values()]),
+    )
+
+
+def ends(ranges: Sequence[Range]) -> tuple[Floats, Floats]:
+    return (
+        np.array([-inf if low is None else double(low) for low, _ in ranges]),
+        np.array([inf if high is None else double(high) for _, high in ranges]),
+    )
+
+
+def require_in_range(form: Form, matrix: Matrix) -> None:
+    """Refuse a form that HiGHS would change or reject. A huge bound that merely stands for none is let by."""
+    sizes, names = np.abs(matrix.entries), list(matrix.columns)
+    for k in ((sizes <= SMALLEST) | (sizes >= LARGEST)).nonzero()[0]:
+        row, name = form.rows[int(matrix.starts.searchsorted(k, "right")) - 1], names[matrix.indices[k]]
+        if row.terms[name]:
+            raise out_of_range(
+                f'the coefficient of "{name}" in the constraint "{row.name}"', SMALLEST, LARGEST
+            )
+    for j in (np.abs(matrix.cost) >= INFINITE).nonzero()[0]:
+        raise out_of_range(f'the cost of "{names[j]}"')
+    for j in (np.maximum(matrix.lower, -matrix.upper) >= INFINITE).nonzero()[0]:
+        raise out_of_range(f'a bound of "{names[j]}"')
+    for i in (np.maximum(matrix.row_lower, -matrix.row_upper) >= INFINITE).nonzero()[0]:
+        raise out_of_range(f'a side of the constraint "{form.rows[i].name}"')
+    if abs(matrix.offset) >= INFINITE:
+        raise out_of_range("the constant in the cost")
+
+
+def out_of_range(subject: str, least: float = 0, most: float = INFINITE) -> InputError:
+    sizes = f"between {least:g} and {most:g}" if least else f"below {most:g}"
+    return InputError(
+        f"{subject} is beyond HiGHS, which takes sizes {sizes}. Change the units, or use the exact engine."
+    )

@@ -1,0 +1,40 @@
+"""An iteration's steps, kept in doubles. They become fractions only when somebody looks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import overload
+
+from ddpref.highs.cuts import FloatCut, State, members, point_of
+from ddpref.model.numbers import rational
+from ddpref.model.run import Step
+
+
+@dataclass(frozen=True)
+class Steps(Sequence[Step]):
+    """`states` has one more entry than there are stages. Cut i of stage t is from iteration `born[t][i]`."""
+
+    states: Sequence[State]
+    cuts: Sequence[FloatCut | None]
+    selected: Sequence[int]
+    errors: Sequence[float]
+    born: Sequence[Sequence[int]]
+
+    def __len__(self) -> int:
+        return len(self.cuts)
+
+    @overload
+    def __getitem__(self, index: int) -> Step: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Step]: ...
+    def __getitem__(self, index: int | slice) -> Step | Sequence[Step]:
+        if isinstance(index, slice):
+            return [self[t] for t in range(len(self))[index]]
+        t = range(len(self))[index]
+        cut = self.cuts[t]
+        return Step(
+            point_of(self.states[t]),
+            point_of(self.states[t + 1]),
+            None if cut is None else cut.in_fractions(),
+            tuple(self.born[t][i] for i in members(self.selected[t])),
+            error=rational(self.errors[t] if self.errors else 0),
+        )

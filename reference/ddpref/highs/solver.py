@@ -1,0 +1,101 @@
+"""Calls to HiGHS. It raises nothing itself, so every status is read here."""
+
+from typing import Literal
+
+import numpy as np
+from highspy import HighsModelStatus, HighsStatus, MatrixFormat, ObjSense
+from highspy._core import _Highs, cb
+
+from ddpref.highs.matrix import SMALLEST, Matrix
+from ddpref.model import clock
+from ddpref.model.failures import Undecided
+
+# The base class of highspy.Highs, whose modelling layer costs more to build than a small stage does to solve.
+Highs = _Highs
+Status = Literal["optimal", "infeasible", "unbounded"]
+TOLERANCE = 1e-9
+
+_OPTIMAL, _ERROR = HighsModelStatus.kOptimal.value, HighsStatus.kError.value
+_VERDICTS: dict[HighsModelStatus, Status] = {
+    HighsModelStatus.kOptimal: "optimal",
+    HighsModelStatus.kInfeasible: "infeasible",
+    HighsModelStatus.kUnbounded: "unbounded",
+}
+
+
+def _within(tolerance: float) -> dict[str, str | float]:
+    return {"primal_feasibility_tolerance": tolerance, "dual_feasibility_tolerance": tolerance}
+
+
+_USUAL = {"presolve": "off", "simplex_strategy": 1, **_within(TOLERANCE)}
+# Strategy 4 is the primal simplex. Threads 0 accepts a thread pool that other code has started.
+_RETRIES = (
+    {"threads": 0, **_within(1e-8)},
+    {"simplex_strategy": 4, **_within(1e-7)},
+    {"presolve": "on", **_within(1e-6)},
+)
+
+
+def load(matrix: Matrix) -> Highs:
+    highs = Highs()
+    configure(highs, {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST, **_USUAL})
+    sizes = len(matrix.cost), len(matrix.row_lower), len(matrix.entries)
+    status = highs.passModel(
+        *sizes,
+        int(MatrixFormat.kRowwise),
+        int(ObjSense.kMinimize),
+        matrix.offset,
+        matrix.cost,
+        matrix.lower,
+        matrix.upper,
+        matrix.row_lower,
+        matrix.row_upper,
+        matrix.starts,
+        matrix.indices,
+        matrix.entries,
+        np.zeros(len(matrix.cost), np.int32),
+    )
+    accepted(status, "the model")
+    return highs
+
+
+def configure(highs: Highs, options: dict[str, str | float]) -> None:
+    for name, value in options.items():
+        accepted(highs.setOptionValue(name, value), name)
+
+
+def accepted(status: HighsStatus, subject: str) -> None:
+    if status.value == _ERROR:
+        raise Undecided(
+            f"HiGHS did not accept {subject}: a number is beyond its range. "
+            "Change the units, or use the exact engine."
+        )
+
+
+def run(highs: Highs) -> Status:
+    """Solve from the last basis. Warm starts can fail, so only a cold one may report no optimum."""
+    highs.run()
+    if highs.getModelStatus().value == _OPTIMAL:
+        return "optimal"
+    for options in _RETRIES:
+        clock.check()
+        highs.clearSolver()
+        configure(highs, options)
+        highs.run()
+        status = highs.getModelStatus()
+        configure(highs, _USUAL)
+        if status in _VERDICTS:
+            return _VERDICTS[status]
+    clock.check()
+    raise Undecided(
+        f'HiGHS ended with "{highs.modelStatusToString(status)}", from cold starts too. '
+        "Bring the problem's numbers closer in size, or use the exact engine."
+    )
+
+
+def run_once(highs: Highs) -> Status:
+    """For an LP that may take long: presolved, and open to Ctrl-C and the time limit at every pivot."""
+    configure(highs, {"presolve": "on"})
+    highs.setCallback(lambda *_: clock.check(), None)
+    highs.startCallback(cb.HighsCallbackType.kCallbackSimplexInterrupt)
+    return run(highs)
