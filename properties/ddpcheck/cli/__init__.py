@@ -15,7 +15,12 @@ from ddpref.model.errors import InputError
 
 __all__ = ["main"]
 
-COMMANDS: tuple[str, ...] = ()
+COMMANDS = (
+    "solve",
+    "verify",
+    "paper",
+    "convert",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,10 +1,11 @@
 """Exact numbers in formats that hold only decimals."""
 
+import math
 from decimal import Decimal
 from fractions import Fraction
 
 from ddpref.model.errors import InputError
-from ddpref.model.numbers import decimal_text, rational, text
+from ddpref.model.numbers import decimal_text, text
 
 Written = int | float | Decimal
 
@@ -14,6 +15,16 @@ def double(value: Fraction) -> float:
         return float(value)
     except OverflowError:
         raise InputError(f"{text(value):.20}... is too large for this format, which holds doubles") from None
+
+
+def as_read(number: float) -> Fraction:
+    """What a double means once it is written: its shortest decimal."""
+    return Fraction(Decimal(repr(number)))
+
+
+def double_below(value: Fraction) -> float:
+    nearest = double(value)
+    return nearest if as_read(nearest) <= value else math.nextafter(nearest, -math.inf)
 
 
 class Rounding:
@@ -27,7 +38,7 @@ class Rounding:
         if value.denominator == 1 and abs(value.numerator) <= 2**53:
             return value.numerator
         nearest = double(value)
-        if rational(nearest) == value:
+        if as_read(nearest) == value:
             return nearest
         if (exact := decimal_text(value)) is not None:
             return Decimal(exact)

@@ -70,6 +70,13 @@ def _aligned(header: Line, rows: list[Line], separator: str) -> Table:
     return Table([header.cells[i] for i in named], aligned, separator)
 
 
+def as_text(name: str) -> str:
+    """A name as a cell that no spreadsheet takes for a formula, and that keeps the spaces around it."""
+    if name and name == name.strip() and name[0] not in "=+-@'" and name.isprintable():
+        return name
+    return "'" + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name) + "'"
+
+
 class Numbers:
     """Reads the numbers of one table. Together they show whether the decimal mark is a point or a comma."""
 
@@ -80,6 +87,8 @@ class Numbers:
         self._doubtful = "" if marks else "," if separator == "," else ",."
 
     def read(self, cell: str) -> Fraction:
+        if not cell:
+            raise InputError("the number is missing; fill it in")
         written = cell.replace("\u2212", "-")
         if any(mark in written for mark in self._doubtful):
             raise InputError(

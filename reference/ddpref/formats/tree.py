@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NoReturn
+from functools import lru_cache
+from typing import Any, NoReturn, TypeVar
 
 from ddpref.model.errors import InputError, suggestion
 from ddpref.model.numbers import rational
+
+T = TypeVar("T")
+_NOT_NUMBERS, _WRITTEN = (dict, list, bool, type(None)), (str, Decimal)
+# A large file has few distinct numbers.
+_parsed = lru_cache(maxsize=4096)(rational)
 
 
 class Node:
@@ -68,10 +74,15 @@ class Node:
     def entries(self) -> Iterator[tuple[str, Node]]:
         return ((str(key), Node(value, self, str(key))) for key, value in self._table().items())
 
-    def items(self) -> list[Node]:
+    def items(self, count: int | None = None) -> list[Node]:
         if not isinstance(self.value, list | tuple):
             self._expected("a list")
+        if count is not None and len(self.value) != count:
+            self.refuse(f"the list has {len(self.value)} items where the problem asks for {count}")
         return [Node(value, self, index) for index, value in enumerate(self.value)]
+
+    def optional(self, read: Callable[[Node], T]) -> T | None:
+        return None if self.value is None else read(self)
 
     def text(self) -> str:
         if not isinstance(self.value, str):
@@ -90,7 +101,7 @@ class Node:
         return self.value
 
     def whole(self, least: int = 0, most: int = 10**18) -> int:
-        value = self.number()
+        value = self.value if type(self.value) is int else self.number()
         if value.denominator != 1 or not least <= value <= most:
             limit = f"from {least:,} to {most:,}" if most < 10**18 else f"of at least {least}"
             self._expected(f"a whole number {limit}")
@@ -98,15 +109,18 @@ class Node:
 
     def number(self) -> Fraction:
         """A number, or text such as "1/3"."""
-        if isinstance(self.value, dict | list | bool | None):
+        if isinstance(self.value, _NOT_NUMBERS):
             self._expected("a number")
         try:
-            return rational(self.value)
+            return _parsed(str(self.value)) if isinstance(self.value, _WRITTEN) else rational(self.value)
         except InputError as error:
             self.refuse(error)
 
     def numbers(self) -> dict[str, Fraction]:
         return {key: node.number() for key, node in self.entries()}
+
+    def vector(self, size: int | None = None) -> tuple[Fraction, ...]:
+        return tuple(item.number() for item in self.items(size))
 
     def bound(self, side: int) -> Fraction | None:
         """A number, or None for null and for the infinity whose sign is `side`."""

@@ -78,10 +78,16 @@ class Expression:
         return self.scaled(-ONE)
 
     def __add__(self, other: Expression) -> Expression:
-        return total((self, other))
+        # Copying a table is quick, which matters when a long sum is built one term at a time.
+        terms = dict(self.terms)
+        for term, coefficient in other.terms.items():
+            terms[term] = terms.get(term, ZERO) + coefficient
+            if not terms[term]:
+                del terms[term]
+        return Expression(terms, self.constant + other.constant)
 
     def __sub__(self, other: Expression) -> Expression:
-        return total((self, -other))
+        return self + -other
 
     def __mul__(self, other: Expression) -> Expression:
         return _product(self, other)

@@ -38,6 +38,18 @@ class Constraint:
     upper: Fraction | None = None
     name: str = ""
 
+    @staticmethod
+    def comparing(left: Expression, comparison: str, right: Expression, name: str = "") -> "Constraint":
+        """`left <= right`, `left >= right` or `left == right`"""
+        if right.terms and not left.terms:
+            left, comparison, right = right, {"<=": ">=", ">=": "<=", "==": "=="}[comparison], left
+        side = right.constant
+        if right.terms:
+            left, side = Expression((left - right).terms), side - left.constant
+        return Constraint(
+            left, None if comparison == "<=" else side, None if comparison == ">=" else side, name
+        )
+
     def __str__(self) -> str:
         if self.upper is None:
             return f"{self.expression} >= {'-inf' if self.lower is None else readable(self.lower)}"

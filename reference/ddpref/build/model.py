@@ -1,0 +1,153 @@
+"""A problem under construction, stage by stage."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from ddpref.build.terms import Condition, Term, bound, is_sympy, number, term
+from ddpref.model.errors import InputError
+from ddpref.model.expressions import Expression, symbol, total
+from ddpref.model.numbers import ONE, readable
+from ddpref.model.problem import Problem, Sense
+from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable, normalised
+
+MAX_OUTCOMES = 1_000_000
+
+
+class Model:
+    """Add stages in order with `stage`, then call `problem`."""
+
+    def __init__(self, sense: Sense = "min", name: str = "") -> None:
+        self._sense, self._name = sense, name
+        self._initial: dict[str, Fraction] = {}
+        self._stages: list[StageBuilder] = []
+
+    def stage(self, name: str | None = None, *, discount: object = 1) -> StageBuilder:
+        """`discount` multiplies the cost of this stage and of all later ones."""
+        label = str(len(self._stages) + 1 if name is None else name)
+        self._stages.append(StageBuilder(label, number(discount), self._initial))
+        return self._stages[-1]
+
+    def problem(self) -> Problem:
+        """The finished problem. Names, probabilities and convexity are checked here."""
+        stages = tuple(stage._finished() for stage in self._stages)
+        notes = tuple(note for stage in self._stages for note in stage._notes)
+        return Problem(self._sense, dict(self._initial), stages, self._name, notes=notes)
+
+
+@dataclass(frozen=True, eq=False)
+class StateTerms:
+    """A state as the stage receives it, and as the stage passes it on."""
+
+    incoming: Term
+    outgoing: Term
+
+    def _misused(self, _: object = None) -> Term:
+        return term(self)
+
+    __add__ = __sub__ = __mul__ = __rmul__ = __truediv__ = __pow__ = __neg__ = __le__ = __ge__ = _misused
+
+
+class StageBuilder:
+    def __init__(self, name: str, discount: Fraction, initial: dict[str, Fraction]) -> None:
+        self._name, self._discount, self._initial = name, discount, initial
+        self._states: list[State] = []
+        self._variables: list[Variable] = []
+        self._costs: list[Expression] = []
+        self._constraints: list[Constraint] = []
+        self._outcomes = [Outcome()]
+        self._notes: list[str] = []
+
+    def state(
+        self, name: str, *, initial: object = None, lower: object = None, upper: object = None
+    ) -> StateTerms:
+        """Every stage declares every state, and one gives `initial`. The bounds are on the outgoing value."""
+        if initial is not None and self._initial.setdefault(name, number(initial)) != number(initial):
+            raise self._error(f'the state "{name}" already starts at {readable(self._initial[name])}')
+        state = State(_text(name), f"{name}_in", f"{name}_out")
+        self._states.append(state)
+        outgoing = self.variable(state.outgoing, lower=lower, upper=upper)
+        return StateTerms(Term(symbol(state.incoming), self), outgoing)
+
+    def variable(self, name: str, *, lower: object = None, upper: object = None) -> Term:
+        """A decision, which is unbounded unless bounds are given."""
+        self._variables.append(Variable(_text(name), bound(lower, -1), bound(upper, 1)))
+        return Term(symbol(name), self)
+
+    def random(
+        self, name: str, values: Iterable[object], probabilities: Iterable[object] | None = None
+    ) -> Term:
+        """A value that is known when the stage begins, and independent of all others."""
+        return self.outcomes({name: values}, probabilities)[name]
+
+    def outcomes(
+        self, values: Mapping[str, Iterable[object]], probabilities: Iterable[object] | None = None
+    ) -> dict[str, Term]:
+        """Random values that move together: outcome i takes item i of each. By default all are as likely."""
+        columns = {_text(name): [number(value) for value in column] for name, column in values.items()}
+        count = max([1, *map(len, columns.values())])
+        chances = [ONE / count] * count if probabilities is None else [number(p) for p in probabilities]
+        for name, column in columns.items():
+            if len(column) != len(chances) or not column:
+                raise self._error(f'"{name}" has {len(column)} values for {len(chances)} outcomes')
+            if name in self._outcomes[0].values:
+                raise self._error(f'the random value "{name}" is declared twice')
+        if len(self._outcomes) * len(chances) > MAX_OUTCOMES:
+            raise self._error(f"independent values multiply to more than {MAX_OUTCOMES:,} outcomes")
+        listed = (
+            Outcome(p, {name: column[i] for name, column in columns.items()}) for i, p in enumerate(chances)
+        )
+        added, note = normalised(tuple(listed))
+        # Checked alone, since two wrong sums could make a right product.
+        Stage(self._name, (), (), outcomes=added)
+        self._notes += [f'stage "{self._name}": {note}'] if note else []
+        self._outcomes = [
+            Outcome(a.probability * b.probability, {**a.values, **b.values})
+            for a in self._outcomes
+            for b in added
+        ]
+        return {name: Term(symbol(name), self) for name in columns}
+
+    def require(self, *conditions: object, name: str = "") -> None:
+        """Add constraints, each written with `<=`, `>=`, `==` or `between`, or as a SymPy relation."""
+        for index, condition in enumerate(conditions, 1):
+            label = f"{name}[{index}]" if name and len(conditions) > 1 else name
+            self._constraints.append(replace(self._constraint(condition), name=label))
+
+    def cost(self, value: object) -> None:
+        """Add to the stage's cost, or to its reward if the model maximises."""
+        added = term(value)
+        self._require_own(added)
+        self._costs.append(added.expression)
+
+    def _constraint(self, condition: object) -> Constraint:
+        if isinstance(condition, Condition):
+            self._require_own(condition)
+            return condition.constraint
+        if is_sympy(condition):
+            from ddpref.build.symbolic import constraint_from_sympy
+
+            return constraint_from_sympy(condition)
+        raise self._error(
+            f"require needs a condition on the stage's variables, not {condition!r:.100}. "
+            "Write several as require(*conditions), and an equation in SymPy as Eq(left, right)."
+        )
+
+    def _require_own(self, part: Term | Condition) -> None:
+        if part.owner is not None and part.owner is not self:
+            raise self._error(f"{part!r:.100} belongs to another stage; pass values on through a state")
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f'stage "{self._name}": {cause}')
+
+    def _finished(self) -> Stage:
+        parts = (total(self._costs), tuple(self._constraints), tuple(self._outcomes), self._discount)
+        return Stage(self._name, tuple(self._states), tuple(self._variables), *parts)
+
+
+def _text(name: object) -> str:
+    if not isinstance(name, str):
+        raise InputError(f"a name must be text, not {name!r:.60}")
+    return name

@@ -1,0 +1,209 @@
+"""Algebra on the variables of a stage. Arithmetic gives terms, and comparing them gives conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NoReturn
+
+from ddpref.model import expressions
+from ddpref.model.errors import InputError
+from ddpref.model.expressions import Expression, apply, constant
+from ddpref.model.numbers import rational
+from ddpref.model.stage import Constraint
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """`owner` is the stage whose variables it uses, if it has any."""
+
+    constraint: Constraint
+    owner: object
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(
+            f"{self!r:.100} is a condition for stage.require, and is neither true nor false. Python cannot "
+            "chain conditions: for 0 <= x <= 1 write between(0, x, 1), or require each side."
+        )
+
+    def __repr__(self) -> str:
+        return str(self.constraint)
+
+
+class Term:
+    """An expression in the variables of the stage `owner`."""
+
+    __array_ufunc__ = None  # so that a NumPy number on the left leaves the arithmetic to this class
+
+    def __init__(self, expression: Expression, owner: object = None) -> None:
+        self.expression, self.owner = expression, owner
+
+    def __add__(self, other: object) -> Term:
+        return _combined(Expression.__add__, self, other)
+
+    def __radd__(self, other: object) -> Term:
+        return _combined(Expression.__add__, other, self)
+
+    def __sub__(self, other: object) -> Term:
+        return _combined(Expression.__sub__, self, other)
+
+    def __rsub__(self, other: object) -> Term:
+        return _combined(Expression.__sub__, other, self)
+
+    def __mul__(self, other: object) -> Term:
+        return _combined(Expression.__mul__, self, other)
+
+    def __rmul__(self, other: object) -> Term:
+        return _combined(Expression.__mul__, other, self)
+
+    def __truediv__(self, other: object) -> Term:
+        return _combined(Expression.__truediv__, self, other)
+
+    def __rtruediv__(self, other: object) -> Term:
+        return _combined(Expression.__truediv__, other, self)
+
+    def __pow__(self, other: object) -> Term:
+        return _combined(Expression.__pow__, self, other)
+
+    def __rpow__(self, other: object) -> Term:
+        return _combined(Expression.__pow__, other, self)
+
+    def __neg__(self) -> Term:
+        return Term(-self.expression, self.owner)
+
+    def __pos__(self) -> Term:
+        return self
+
+    def __abs__(self) -> Term:
+        return _called("abs", self)
+
+    def __le__(self, other: object) -> Condition:
+        return _compared(self, "<=", other)
+
+    def __ge__(self, other: object) -> Condition:
+        return _compared(self, ">=", other)
+
+    def __eq__(self, other: object) -> Condition:  # type: ignore[override]
+        return _compared(self, "==", other)
+
+    def __lt__(self, other: object) -> NoReturn:
+        raise InputError(
+            f"{self!r:.100} can be compared only with <=, >= and ==. "
+            "In place of Python's max and min, use maximum and minimum."
+        )
+
+    __gt__ = __ne__ = __lt__
+
+    def __float__(self) -> NoReturn:
+        raise TypeError(f"{self!r:.100} is not a number; take exp, log and sqrt from ddpref, not from math")
+
+    def __repr__(self) -> str:
+        return str(self.expression)
+
+    def _sympy_(self) -> Any:
+        from ddpref.build.symbolic import to_sympy
+
+        return to_sympy(self.expression)
+
+
+def term(value: object) -> Term:
+    """A term, a number or a SymPy expression, as a term."""
+    if isinstance(value, Term):
+        return value
+    if is_sympy(value):
+        from ddpref.build.symbolic import from_sympy
+
+        return Term(from_sympy(value))
+    if hasattr(value, "incoming"):
+        raise InputError("a state has two values in a stage: write its .incoming or its .outgoing")
+    return Term(constant(value))
+
+
+def is_sympy(value: object) -> bool:
+    """Without importing SymPy, which is slow."""
+    return hasattr(value, "free_symbols") and hasattr(value, "is_Relational")
+
+
+def number(value: object) -> Fraction:
+    if not is_sympy(value) and not isinstance(value, Term):
+        return rational(value)
+    if (expression := term(value).expression).terms:
+        raise InputError(
+            f"expected a rational number, not {expression!s:.100}; a variable limit is a constraint"
+        )
+    return expression.constant
+
+
+def bound(value: object, side: int) -> Fraction | None:
+    """None, and the infinity whose sign is `side`, are no bound."""
+    is_infinite = not isinstance(value, Term | Fraction | int) and str(value) == str(side * float("inf"))
+    return None if value is None or is_infinite else number(value)
+
+
+def _owner(terms: Iterable[Term]) -> object:
+    owners = {id(each.owner): each for each in terms if each.owner is not None}
+    if len(owners) > 1:
+        first, second, *_ = owners.values()
+        raise InputError(
+            f"{first!r:.60} and {second!r:.60} belong to different stages; pass values on through a state"
+        )
+    return next((each.owner for each in owners.values()), None)
+
+
+def _combined(operation: Callable[..., Expression], *operands: object) -> Term:
+    terms = [term(operand) for operand in operands]
+    return Term(operation(*(each.expression for each in terms)), _owner(terms))
+
+
+def _called(name: str, *operands: object) -> Term:
+    return _combined(lambda *arguments: apply(name, *arguments), *operands)
+
+
+def _compared(left: Term, comparison: str, other: object) -> Condition:
+    right = term(other)
+    return Condition(
+        Constraint.comparing(left.expression, comparison, right.expression), _owner([left, right])
+    )
+
+
+def _spread(operands: tuple[object, ...]) -> Iterable[object]:
+    """Arguments given one by one, or as one sequence."""
+    first = operands[0] if len(operands) == 1 else None
+    return first if isinstance(first, Iterable) and not isinstance(first, str) else operands
+
+
+def between(lower: object, value: object, upper: object) -> Condition:
+    """`lower <= value <= upper`, for numbers `lower` and `upper`."""
+    middle = term(value)
+    return Condition(Constraint(middle.expression, bound(lower, -1), bound(upper, 1)), middle.owner)
+
+
+def exp(value: object) -> Term:
+    return _called("exp", value)
+
+
+def log(value: object) -> Term:
+    return _called("log", value)
+
+
+def sqrt(value: object) -> Term:
+    return _combined(expressions.sqrt, value)
+
+
+def pos(value: object) -> Term:
+    """The positive part."""
+    return _called("max", value, 0)
+
+
+def maximum(*values: object) -> Term:
+    return _called("max", *_spread(values))
+
+
+def minimum(*values: object) -> Term:
+    return _called("min", *_spread(values))
+
+
+def norm(*values: object) -> Term:
+    """The Euclidean norm."""
+    return _combined(expressions.norm, *_spread(values))

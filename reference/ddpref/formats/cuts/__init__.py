@@ -1,0 +1,31 @@
+"""Cut files, in SDDP.jl's layout or as CSV. Node t's cuts bound the cost after t, in the problem's sense."""
+
+from ddpref.formats.cuts.csv_layout import cuts_from_csv, cuts_to_csv
+from ddpref.formats.cuts.json_layout import cuts_from_json, cuts_to_json
+from ddpref.formats.cuts.records import FileCut, cuts_of
+from ddpref.formats.files import FilePath, json_text, located, parse_json, read_text, suffix, write_text
+from ddpref.model.problem import Problem
+from ddpref.model.run import Run
+
+__all__ = ["FileCut", "cuts_from_json", "cuts_of", "cuts_to_json", "read_cuts", "write_cuts"]
+
+
+def read_cuts(path: FilePath, problem: Problem) -> list[FileCut]:
+    """Every cut in the file, in its order."""
+    content = read_text(path)
+    with located(path):
+        if suffix(path) == ".json" or (suffix(path) != ".csv" and content.lstrip()[0] in "[{"):
+            return cuts_from_json(parse_json(content), problem)
+        return cuts_from_csv(content, problem)
+
+
+def write_cuts(run: Run, path: FilePath) -> list[str]:
+    """Write all of a run's cuts, as CSV if the name says so. Returns notes on rounding that may matter."""
+    notes: list[str] = []
+    with located(path):
+        if suffix(path) == ".csv":
+            content = cuts_to_csv(run.problem, cuts_of(run), notes)
+        else:
+            content = json_text(cuts_to_json(run.problem, cuts_of(run), notes), depth=3) + "\n"
+    write_text(path, content)
+    return notes

@@ -1,0 +1,73 @@
+"""Cuts as CSV: a column for the node, one for the intercept at zero, and one for each state's slope."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterable
+from io import StringIO
+
+from ddpref.formats.cuts.records import FileCut, StageCuts, in_doubles
+from ddpref.formats.table import Line, Numbers, as_text, read_table
+from ddpref.formats.tree import unknown
+from ddpref.model.errors import InputError
+from ddpref.model.problem import Problem
+
+
+def cuts_from_csv(content: str, problem: Problem) -> list[FileCut]:
+    example = ",".join(["node", "intercept", *problem.states[:5]]) + ",..." * (len(problem.states) > 5)
+    table = read_table(content, _header, f"a cut table needs the row {example:.300} above its cuts")
+    node, *columns = _columns(table.header, problem)
+    numbers = Numbers((cells[i] for _, cells in table.rows for i in columns), table.separator)
+    names = [stage.name for stage in problem.stages]
+    positions = _spellings(names)
+    counts: Counter[int] = Counter()
+    cuts = []
+    for line, cells in table.rows:
+        if (t := positions.get(cells[node])) is None:
+            raise InputError(f"line {line}: {unknown(cells[node], names, 'a node of the problem')}")
+        values = []
+        for i in columns:
+            try:
+                values.append(numbers.read(cells[i]))
+            except InputError as error:
+                raise InputError(f'line {line}, column "{table.header[i]:.60}": {error}') from None
+        counts[t] += 1
+        cuts.append(FileCut(names[t], t + 1, counts[t], problem.sign, values[0], tuple(values[1:])))
+    return cuts
+
+
+def _header(top: list[Line]) -> int | None:
+    rows = ({cell.lower() for cell in line.cells} for line in top)
+    return next((i for i, cells in enumerate(rows) if {"node", "intercept"} <= cells), None)
+
+
+def _columns(header: list[str], problem: Problem) -> list[int]:
+    """Those of the node, of the intercept, and of each state in the problem's order."""
+    fixed = [[heading.lower() for heading in header].index(key) for key in ("node", "intercept")]
+    positions = ({"slope": 0, "Slope": 0} if len(problem.states) == 1 else {}) | _spellings(problem.states)
+    slopes: dict[int, int] = {}
+    for column, heading in enumerate(header):
+        if column in fixed:
+            continue
+        if heading not in positions:
+            raise InputError(f"in the header, {unknown(heading, problem.states, 'a state of the problem')}")
+        if slopes.setdefault(positions[heading], column) != column:
+            raise InputError(f'in the header, the state "{heading}" has two columns; remove one')
+    for i, name in enumerate(problem.states):
+        if i not in slopes:
+            raise InputError(f'the header has no column for the state "{name}"; is this the right problem?')
+    return [*fixed, *(slopes[i] for i in range(len(slopes)))]
+
+
+def _spellings(names: Iterable[str]) -> dict[str, int]:
+    """A cell loses the spaces around it, and may have been marked as text."""
+    listed = list(enumerate(names))
+    return {spelt(name): i for spelt in (str.strip, str, as_text) for i, name in listed}
+
+
+def cuts_to_csv(problem: Problem, cuts: StageCuts, notes: list[str]) -> str:
+    output = StringIO()
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerow(["node", "intercept", *map(as_text, problem.states)])
+    for node, rows in in_doubles(problem, cuts, notes).items():
+        writer.writerows([as_text(node), *row] for row in rows)
+    return output.getvalue()

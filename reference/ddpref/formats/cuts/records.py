@@ -1,0 +1,98 @@
+"""A cut as a file states it, and the way between that and the library's own cuts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from ddpref.formats.doubles import as_read, double, double_below
+from ddpref.model.cuts import Cut
+from ddpref.model.linear import Range
+from ddpref.model.problem import Problem
+from ddpref.model.run import Run
+
+# For each t, cuts under the cost from stage t on, in the minimising form.
+StageCuts = Mapping[int, Sequence[Cut]]
+
+
+@dataclass(frozen=True)
+class FileCut:
+    """A cut on the cost from `stage` on. That is the stage after `node`; past the last one the cost is zero.
+
+    `intercept`, `slope` and `state` are as written: in the problem's own sense, with the intercept the height
+    at `state`, or at zero if there is none. `index` counts the node's cuts from 1. A multi-cut has a
+    `realization`, and bounds the cost given outcome `realization - 1` of `stage`, before its discount.
+    """
+
+    node: str
+    stage: int
+    index: int
+    sign: int
+    intercept: Fraction
+    slope: tuple[Fraction, ...]
+    state: tuple[Fraction, ...] | None = None
+    realization: int | None = None
+
+    @cached_property
+    def cut(self) -> Cut:
+        """In the minimising form."""
+        at_zero = self.intercept
+        if self.state is not None:
+            at_zero -= sum(s * x for s, x in zip(self.slope, self.state, strict=True))
+        return Cut(at_zero, self.slope) if self.sign > 0 else Cut(-at_zero, tuple(-s for s in self.slope))
+
+
+def outcomes_after(problem: Problem, node: int) -> int:
+    return len(problem.stages[node + 1].outcomes) if node + 1 < len(problem.stages) else 0
+
+
+def cuts_of(run: Run) -> dict[int, list[Cut]]:
+    """Every cut of a run, selected or not, and after them each stage's bound as a flat cut."""
+    cuts: dict[int, list[Cut]] = {t: [] for t in range(1, len(run.problem.stages))}
+    for iteration in run.iterations:
+        for t, step in enumerate(iteration.steps):
+            if t and step.cut is not None:
+                cuts[t].append(step.cut)
+    flat = (Fraction(0),) * len(run.problem.states)
+    for t, bound in enumerate(run.bounds):
+        if t and bound is not None:
+            cuts[t].append(Cut(bound, flat))
+    return cuts
+
+
+def in_doubles(problem: Problem, cuts: StageCuts, notes: list[str]) -> dict[str, list[list[float]]]:
+    """For each node, its cuts as the intercept at zero and then the slopes, in the problem's own sense.
+
+    Rounding weakens a cut, so that a valid one stays valid. A state with no bound on either side allows no
+    such rounding of its slope, and gets a note.
+    """
+    free: dict[str, None] = {}
+    nodes = {}
+    for t, stage in enumerate(problem.stages, 1):
+        domain = problem.domains[t]
+        spans = dict(zip(problem.states, (domain.bounds[name] for name in domain.outgoing), strict=True))
+        weakened = (_weakened(cut, spans, free) for cut in cuts.get(t, ()))
+        nodes[stage.name] = [[problem.sign * number + 0.0 for number in cut] for cut in weakened]
+    notes += (
+        f'the state "{name}" has no bounds of its own, so rounding its slopes to doubles '
+        "may have raised cuts by a part in 10^16"
+        for name in free
+    )
+    return nodes
+
+
+def _weakened(cut: Cut, spans: Mapping[str, Range], free: dict[str, None]) -> list[float]:
+    intercept, slopes = cut.intercept, []
+    for exact, (name, span) in zip(cut.slope, spans.items(), strict=True):
+        slope = double(exact)
+        if error := as_read(slope) - exact:
+            # A slope that is too high passes the exact cut most at the state's upper bound.
+            if span == Range():
+                free[name] = None
+            elif (span.upper if error > 0 else span.lower) is None:
+                slope = math.nextafter(slope, -math.inf if error > 0 else math.inf)
+                error = as_read(slope) - exact
+            intercept -= error * ((span.upper if error > 0 else span.lower) or 0)
+        slopes.append(slope)
+    return [double_below(intercept), *slopes]

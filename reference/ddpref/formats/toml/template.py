@@ -1,0 +1,154 @@
+"""One `[[stages]]` table. It is parsed once, and gives a stage for each period of its data."""
+
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from itertools import pairwise
+
+from ddpref.formats.toml.parser import Relation, Scope, parse_expression, parse_relation
+from ddpref.formats.tree import Node, unknown
+from ddpref.model.errors import InputError
+from ddpref.model.expressions import Expression, constant
+from ddpref.model.numbers import ONE
+from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable, normalised
+
+MAX_REPEAT = 100_000
+STATE_KEYS = ("lower", "upper", "incoming", "outgoing")
+_KEYS = ("name", "repeat", "data", "states", "variables", "outcomes", "probabilities", "discount")
+_Data = Mapping[str, Expression]
+
+
+class Template:
+    def __init__(self, node: Node, states: Mapping[str, Node]) -> None:
+        """`states` has the tables under `[states]`, which the stage's own override key by key."""
+        self._node = node.only(*_KEYS, "cost", "constraints")
+        self._states, self._bounds = _declarations(node, states)
+        self._random = {name: values.items() for name, values in node.get("outcomes", {}).entries()}
+        self._data = dict(node.get("data", {}).entries())
+        self.periods = self._periods()
+        declared = dict.fromkeys([*self._bounds, *(s.incoming for s in self._states), *self._random])
+        for name, entry in self._data.items():
+            if name in declared:
+                entry.refuse(f'"{name}" is also a variable or a random value; rename one')
+        self._has_t = ("repeat" in node or bool(self._data)) and "t" not in declared and "t" not in self._data
+        known = dict.fromkeys([*self._data, *"t" * self._has_t])
+        self._known = Scope(known, {})
+        scope = Scope(declared | known, {state.name: state for state in self._states})
+        self._cost = _expression(node.get("cost", 0), scope)
+        self._relations = [(entry, _relation(entry, scope)) for entry in node.get("constraints", []).items()]
+
+    def _periods(self) -> int:
+        lists = [entry for entry in self._data.values() if isinstance(entry.value, list)]
+        periods = self._node.get("repeat", len(lists[0].value) if lists else 1).whole(1, MAX_REPEAT)
+        for entry in lists:
+            if len(entry.value) != periods:
+                entry.refuse(f"there are {len(entry.value)} values for {periods} periods; give one for each")
+        return periods
+
+    def stage(self, period: int, t: int) -> tuple[Stage, str | None]:
+        """The stage for a period of this table (from 0), which is stage t (from 1), and any note on it."""
+        clock = {"t": constant(t)} if self._has_t else {}
+        data = dict(clock)
+        for key, entry in self._data.items():
+            value = Node(entry.value[period], entry, period) if isinstance(entry.value, list) else entry
+            data[key] = constant(_number(value, Scope(clock, {}), clock))
+        name = str(t)
+        if "name" in self._node:
+            name = self._node["name"].text() + name * (self.periods > 1)
+        variables = tuple(
+            Variable(key, self._bound(ends.get("lower"), -1, data), self._bound(ends.get("upper"), 1, data))
+            for key, ends in self._bounds.items()
+        )
+        constraints: list[Constraint] = []
+        for entry, relation in self._relations:
+            constraints += _constraints(entry, relation, data)
+        cost = _substituted(self._node.get("cost"), self._cost, data)
+        outcomes, note = normalised(self._outcomes(data))
+        discount = _number(self._node.get("discount", 1), self._known, data)
+        return Stage(name, self._states, variables, cost, tuple(constraints), outcomes, discount), note
+
+    def _bound(self, node: Node | None, side: int, data: _Data) -> Fraction | None:
+        if node is None:
+            return None
+        return _number(node, self._known, data) if isinstance(node.value, str) else node.bound(side)
+
+    def _outcomes(self, data: _Data) -> tuple[Outcome, ...]:
+        if "probabilities" in self._node:
+            chances = [_number(entry, self._known, data) for entry in self._node["probabilities"].items()]
+        else:
+            count = max([1, *map(len, self._random.values())])
+            chances = [ONE / count] * count
+        for name, values in self._random.items():
+            if len(values) != len(chances):
+                message = f"there are {len(values)} values for {len(chances)} outcomes; give one for each"
+                self._node["outcomes"][name].refuse(message)
+        return tuple(
+            Outcome(chance, {k: _number(values[i], self._known, data) for k, values in self._random.items()})
+            for i, chance in enumerate(chances)
+        )
+
+
+def _declarations(
+    node: Node, shared: Mapping[str, Node]
+) -> tuple[tuple[State, ...], dict[str, dict[str, Node]]]:
+    """The states, and each variable's bounds. Outgoing states come first, unless `variables` has them."""
+    own = node.get("states", {})
+    for name, entry in own.entries():
+        if name not in shared:
+            own.refuse(unknown(name, shared, "under [states]"))
+        entry.only(*STATE_KEYS)
+    states, outgoing = [], {}
+    for name, table in shared.items():
+        settings = dict(table.entries()) | dict(own.get(name, {}).entries())
+        sides = (
+            settings.get(key, Node(f"{name}_{end}")) for key, end in (("incoming", "in"), ("outgoing", "out"))
+        )
+        states.append(State(name, *map(Node.text, sides)))
+        outgoing[states[-1].outgoing] = settings
+    listed = {
+        name: outgoing.pop(name, {}) | dict(entry.only("lower", "upper").entries())
+        for name, entry in node.get("variables", {}).entries()
+    }
+    return tuple(states), outgoing | listed
+
+
+def _expression(node: Node, scope: Scope) -> Expression:
+    if not isinstance(node.value, str):
+        return constant(node.number())
+    try:
+        return parse_expression(node.value, scope)
+    except InputError as error:
+        node.refuse(error)
+
+
+def _relation(node: Node, scope: Scope) -> Relation:
+    text = node.text()
+    try:
+        return parse_relation(text, scope)
+    except InputError as error:
+        node.refuse(error)
+
+
+def _substituted(node: Node, expression: Expression, data: _Data) -> Expression:
+    try:
+        return expression.substituted(data) if data and expression.terms else expression
+    except InputError as error:
+        node.refuse(f"{error}, when t = {data['t']}" if "t" in data else error)
+
+
+def _number(node: Node, scope: Scope, data: _Data) -> Fraction:
+    value = _substituted(node, _expression(node, scope), data)
+    if value.terms:
+        node.refuse(f"{value!s:.60} is not a rational number; write it as a decimal")
+    return value.constant
+
+
+def _constraints(node: Node, relation: Relation, data: _Data) -> Iterator[Constraint]:
+    sides = [_substituted(node, side, data) for side in relation.sides]
+    if len(sides) == 3 and not sides[0].terms and not sides[2].terms:
+        low, middle, high = sides if relation.comparison == "<=" else sides[::-1]
+        yield Constraint(middle, low.constant, high.constant, relation.name)
+    elif len(sides) == 3 and relation.name:
+        node.refuse("a named chain needs numbers at both ends; write it as two constraints")
+    else:
+        for left, right in pairwise(sides):
+            yield Constraint.comparing(left, relation.comparison, right, relation.name)

@@ -1,0 +1,137 @@
+"""The extensive form of a linear problem, in free MPS or in LP format, for other solvers."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+from ddpref.exact.extensive import extensive_form
+from ddpref.formats.doubles import Rounding
+from ddpref.model.errors import InputError
+from ddpref.model.problem import Problem
+from ddpref.model.stage import RESERVED
+
+# Readers disagree on the sign of a constant in an MPS objective, so a variable fixed at 1 carries it.
+UNIT = "one"
+MAX_NAME = 200
+
+
+class _Row(NamedTuple):
+    name: str
+    terms: dict[str, str]
+    comparison: str
+    side: str
+
+
+class _Listing(NamedTuple):
+    """An LP in text that both formats can hold: safe names, decimals, and rows with one side."""
+
+    cost: dict[str, str]
+    rows: list[_Row]
+    bounds: dict[str, tuple[str | None, str | None]]
+
+
+def problem_to_mps(problem: Problem, notes: list[str]) -> str:
+    cost, rows, bounds = _listing(problem, notes)
+    columns: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for row in rows:
+        for name, coefficient in row.terms.items():
+            columns[name].append((row.name, coefficient))
+    kinds = {"<=": "L", ">=": "G", "=": "E"}
+    lines = [
+        "NAME extensive FREE",
+        *(["OBJSENSE", " MAX"] if problem.sense == "max" else []),
+        "ROWS",
+        " N cost",
+    ]
+    lines += (f" {kinds[row.comparison]} {row.name}" for row in rows)
+    lines.append("COLUMNS")
+    for name in bounds:
+        lines += (f" {name} {row} {c}" for row, c in [("cost", cost.get(name, "0")), *columns[name]])
+    lines += ["RHS", *(f" side {row.name} {row.side}" for row in rows), "BOUNDS"]
+    for name, (lower, upper) in bounds.items():
+        if lower == upper:
+            lines.append(f" FR limit {name}" if lower is None else f" FX limit {name} {lower}")
+        else:
+            lines.append(f" MI limit {name}" if lower is None else f" LO limit {name} {lower}")
+            lines += [] if upper is None else [f" UP limit {name} {upper}"]
+    return "\n".join([*lines, "ENDATA", ""])
+
+
+def problem_to_lp(problem: Problem, notes: list[str]) -> str:
+    cost, rows, bounds = _listing(problem, notes)
+    lines = ["Minimize" if problem.sense == "min" else "Maximize", f" cost: {_sum(cost)}", "Subject To"]
+    lines += (f" {row.name}: {_sum(row.terms)} {row.comparison} {row.side}" for row in rows)
+    lines.append("Bounds")
+    lines += (f" {lower or '-inf'} <= {name} <= {upper or '+inf'}" for name, (lower, upper) in bounds.items())
+    return "\n".join([*lines, "End", ""])
+
+
+def _sum(terms: Mapping[str, str]) -> str:
+    """Two terms to a line, since readers limit its length."""
+    parts = [f"- {c[1:]} {name}" if c.startswith("-") else f"+ {c} {name}" for name, c in terms.items()]
+    return "\n   ".join(" ".join(parts[i : i + 2]) for i in range(0, len(parts), 2))
+
+
+def _listing(problem: Problem, notes: list[str]) -> _Listing:
+    if not problem.is_linear:
+        raise InputError("MPS and LP hold linear problems, and this one is not; write .sof.json or .toml")
+    form, rounding = extensive_form(problem), Rounding(notes)
+
+    def number(value: Fraction, name: str) -> str:
+        stage = name.partition(".")[0]
+        place = f'stage "{problem.stages[int(stage)].name}"' if stage.isdigit() else "the initial state"
+        return str(rounding(value, place))
+
+    def numbers(terms: Mapping[str, Fraction], sign: int = 1, row: str = "") -> dict[str, str]:
+        return {columns[name]: number(sign * c, row or name) for name, c in terms.items()}
+
+    columns = _safe_names(form.bounds, notes)
+    row_names = _safe_names((row.name for row in form.rows), notes)
+    cost = numbers(form.cost.terms, problem.sign)
+    cost[UNIT] = str(rounding(problem.sign * form.cost.constant, "the objective's constant"))
+    rows = [
+        _Row(
+            row_names[row.name] + tag,
+            numbers(row.terms, row=row.name) or {UNIT: "0"},
+            way,
+            number(side, row.name),
+        )
+        for row in form.rows
+        for tag, way, side in _sides(*row.sides)
+    ]
+    bounds = {
+        columns[name]: (
+            None if lower is None else number(lower, name),
+            None if upper is None else number(upper, name),
+        )
+        for name, (lower, upper) in form.bounds.items()
+    }
+    return _Listing(cost, rows or [_Row("unit", {UNIT: "1"}, "=", "1")], bounds | {UNIT: ("1", "1")})
+
+
+def _sides(lower: Fraction | None, upper: Fraction | None) -> Iterator[tuple[str, str, Fraction]]:
+    """A range becomes two rows."""
+    if lower is not None:
+        yield "", "=" if lower == upper else ">=", lower
+    if upper is not None and lower != upper:
+        yield "" if lower is None else ".upper", "<=", upper
+
+
+def _safe_names(names: Iterable[str], notes: list[str]) -> dict[str, str]:
+    """`stock_out` at node 0 of stage 2, both from 0, is `t3.n1.stock_out`. Other signs become underscores."""
+    spelt: dict[str, str] = {}
+    taken: set[str] = set()
+    found = {}
+    for name in names:
+        node, _, own = name.partition("|")
+        if own not in spelt:
+            plain = re.sub("[^A-Za-z0-9_]", "_", own)[:MAX_NAME]
+            spelt[own] = plain if plain not in taken else f"{plain}.{len(taken)}"
+            taken.add(spelt[own])
+            if spelt[own] != own and not own.startswith(RESERVED):
+                notes.append(f'the name "{own:.60}" is written as {spelt[own]:.60}')
+        t, _, i = node.partition(".")
+        found[name] = f"t{int(t) + 1}.n{int(i) + 1}.{spelt[own]}" if i else f"{node}.{spelt[own]}"
+    return found
