@@ -58,7 +58,8 @@ def tampered(value, draw):
         )
     if not value:
         return value
-    change = draw(st.sampled_from(["deeper"] * 10 + ["drop", "copy"]))
+    is_record = hasattr(value, "_fields") or len(set(map(type, value))) > 1
+    change = draw(st.sampled_from(["deeper"] * 10 + ["drop", "copy"] * (not is_record)))
     keys = list(value) if isinstance(value, Mapping) else range(len(value))
     key, other = draw(st.sampled_from(keys)), draw(st.sampled_from(keys))
     items = {k: value[k] for k in keys if k != key or change != "drop"}
