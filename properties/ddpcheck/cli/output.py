@@ -70,7 +70,7 @@ def decimal(value: Fraction, side: str = "", digits: int = 12) -> str:
 def _decimal(value: Fraction, digits: int, rounding: str) -> str:
     context = Context(digits, rounding, Emin=-(10**9), Emax=10**9)
     number = context.divide(value.numerator, value.denominator).normalize(context)
-    return format(number, "f" if -5 <= number.adjusted() < digits else "e")
+    return format(number, "f" if -5 <= number.adjusted() < 12 else "e")
 
 
 def exact(value: Fraction) -> str:

@@ -1,0 +1,38 @@
+"""`ddpcheck verify`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ddpcheck.cli.options import Json, ProblemArgument, load_problem
+from ddpcheck.cli.output import Status, emit, plain, say
+from ddpcheck.cli.results import bounds_text
+from ddpref.proof import checker
+
+
+def verify(
+    source: ProblemArgument,
+    path: Annotated[Path, typer.Argument(metavar="CERTIFICATE", help="A file from solve --certificate.")],
+    as_json: Json = False,
+) -> Status:
+    """Check a certificate in exact arithmetic, solving nothing."""
+    from ddpref.formats.certificates import read_certificate
+
+    problem, certificate = load_problem(source), read_certificate(path)
+    refusal = None
+    try:
+        verdict = checker.verify(problem, certificate)
+    except checker.Refused as reason:
+        verdict, refusal = checker.Verdict(), str(reason)
+
+    if as_json:
+        proved = {"lower": verdict.lower, "upper": verdict.upper, "infeasible": verdict.infeasible}
+        emit({"verified": refusal is None, **proved, "message": refusal or ""})
+    elif refusal is not None:
+        say(f"The certificate is refused: {plain(refusal)}.\nIt proves nothing about {plain(source)}.")
+    elif verdict.infeasible:
+        say("The certificate is verified: the problem is infeasible.")
+    else:
+        say(f"The certificate is verified.\n{bounds_text(verdict.lower, verdict.upper, True, True)}")
+    return Status.OK if refusal is None else Status.FAULT

@@ -1,0 +1,57 @@
+"""The portfolio experiments (Section 7.2). The paper's random draws and its stocks are not known."""
+
+from collections.abc import Mapping
+from functools import partial
+
+from ddpcheck.experiments.bench import Bench, Case
+from ddpcheck.experiments.cells import VARIANTS
+from ddpcheck.experiments.published import HISTORICAL, SIMULATED, Published
+from ddpcheck.experiments.series import draw_series, draw_times
+from ddpcheck.plots.canvas import panels
+from ddpref.formats.prices import Prices
+from ddpref.instances import portfolio
+
+GAP = "1"
+FEWER_ASSETS = (2, 5, 10, 20, 50, 100, 200, 300)
+
+
+def pairs_within(prices: Prices) -> list[tuple[int, int]]:
+    """The paper's (T, n) for which there are prices enough. T periods take T + 2 days."""
+    return [(T, n) for T, n in HISTORICAL if len(prices.rows) >= T + 2 and len(prices.names) >= n]
+
+
+def reproduce(bench: Bench, *, full: bool, prices: Prices | None) -> None:
+    _simulated(bench, full)
+    if prices is not None:
+        _historical(bench, prices)
+
+
+def _case(T: int, n: int, published: Mapping[str, Published], prices: Prices | None = None) -> Case:
+    build = partial(portfolio, T, n, prices=prices)
+    return Case({"T": T, "n": n, "gap": GAP}, build, ("Simplex", *VARIANTS), published)
+
+
+def _simulated(bench: Bench, full: bool) -> None:
+    cases = [_case(T, n, figures) for (T, n), figures in SIMULATED.items() if full or n in FEWER_ASSETS]
+    rows = bench.compare("portfolio", "Portfolio with random returns (not the paper's draws)", cases)
+    with panels(bench.file("portfolio.png"), 3, "Portfolio with random returns") as (
+        times,
+        values,
+        iterations,
+    ):
+        draw_times(times, rows, "n", "Time")
+        draw_series(values, rows, "n", "lower")
+        draw_series(values, [row for row in rows if row.algorithm == "Simplex"], "n", "paper_value")
+        values.set(title="Value", ylabel="final wealth")
+        draw_series(iterations, rows, "n", "iterations")
+        iterations.set(title="Iterations", ylabel="iterations", yscale="linear", ylim=(0, None))
+
+
+def _historical(bench: Bench, prices: Prices) -> None:
+    pairs = pairs_within(prices)
+    cases = [_case(T, n, HISTORICAL[T, n], prices) for T, n in pairs]
+    rows = bench.compare("portfolio-prices", "Portfolio on daily prices (not the paper's stocks)", cases)
+    sizes = sorted({n for _, n in pairs})
+    with panels(bench.file("portfolio-prices.png"), len(sizes), "Portfolio on daily prices") as each:
+        for axes, n in zip(each, sizes, strict=True):
+            draw_times(axes, [row for row in rows if row.case.settings["n"] == n], "T", f"n = {n}")

@@ -1,0 +1,47 @@
+"""Panels that become one file, with no window and no global state left behind."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ddpref.formats.files import write_bytes
+
+MAX_LABEL = 60
+
+
+@contextmanager
+def panels(path: Path, count: int, title: str, columns: int = 3) -> Iterator[list[Axes]]:
+    """The file is written when the block ends."""
+    columns = 2 if count == 4 else min(count, columns)
+    rows = math.ceil(count / columns)
+    # Without parse_math, a name with dollar signs stays text.
+    style = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.25, "axes.titlesize": "medium"}
+    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(5.2 * columns, 3.9 * rows + 0.3), dpi=110, layout="constrained")
+        figure.suptitle(title)
+        yield [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+        for axes in figure.axes:
+            for axis in (axes.xaxis, axes.yaxis):
+                if axis.get_scale() == "log":
+                    axis.set_major_formatter("{x:g}")
+                    low, high = sorted(axis.get_view_interval())
+                    axis.set_minor_formatter("{x:g}" if high < 6 * low else "")
+            if axes.get_legend_handles_labels()[0]:
+                axes.legend(fontsize="small", loc="best")
+        content = BytesIO()
+        figure.savefig(content, format=path.suffix[1:].lower())
+    write_bytes(path, content.getvalue())
+
+
+def label(name: str) -> str:
+    """A user's name, short and on one line."""
+    shown = "".join(c if c.isprintable() else "?" for c in name[:MAX_LABEL])
+    return shown + "..." * (len(name) > MAX_LABEL)

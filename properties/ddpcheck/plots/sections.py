@@ -1,0 +1,95 @@
+"""The true cost-to-go along the first state, with any other states held still."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from math import nan
+
+import numpy as np
+
+from ddpref.exact import convex
+from ddpref.exact.extensive import extensive_form, is_walkable, start_of
+from ddpref.highs import exact_lp, solver
+from ddpref.highs.matrix import Floats, double, matrix_of
+from ddpref.model import clock
+from ddpref.model.cuts import Cut
+from ddpref.model.failures import Undecided
+from ddpref.model.linear import Affine, Range, Row
+from ddpref.model.numbers import ONE, rational
+from ddpref.model.problem import Problem
+
+MAX_VARIABLES = 60_000
+SECONDS = 10
+CONVEX_TOLERANCE = Fraction(1, 1000)
+
+
+@dataclass(frozen=True)
+class Section:
+    """States with which stage t starts: the first runs from `low` to `high`, and the rest are `others`."""
+
+    problem: Problem
+    t: int
+    low: float
+    high: float
+    others: tuple[Fraction, ...] = ()
+
+    def heights(self, cut: Cut, x: Floats) -> Floats:
+        """In the problem's own sense, as is `truth`."""
+        rest = sum((s * value for s, value in zip(cut.slope[1:], self.others, strict=True)), cut.intercept)
+        return self.problem.sign * (double(rest) + double(cut.slope[0]) * x)
+
+    def truth(self, also: Sequence[float] = ()) -> tuple[Floats, Floats] | None:
+        """V_t at even steps and at `also`, NaN where it is infinite. None if that would take too long."""
+        problem, t = self.problem, self.t
+        if (
+            not is_walkable(problem, t)
+            or problem.tree_size(t) * len(problem.forms[t][0].bounds) > MAX_VARIABLES
+        ):
+            return None
+        x = np.union1d(np.linspace(self.low, self.high, 201 if problem.is_linear else 25), also)
+        with suppress(clock.TimeUp, Undecided), clock.limit(SECONDS):
+            value = self._linear() if problem.is_linear else self._convex()
+            return x, problem.sign * np.array([value(first) for first in x.tolist()])
+        return None
+
+    def _linear(self) -> Callable[[float], float]:
+        tail = extensive_form(self.problem, self.t, (ONE, *self.others))
+        highs = solver.load(matrix_of(tail, start_of(self.problem, self.t)))
+
+        def value(first: float) -> float:
+            clock.check()
+            highs.changeColBounds(0, first, first)
+            return highs.getObjectiveValue() if solver.run(highs) == "optimal" else nan
+
+        return value
+
+    def _convex(self) -> Callable[[float], float]:
+        planes = convex.Planes()
+
+        def value(first: float) -> float:
+            tail = extensive_form(self.problem, self.t, (rational(round(first, 12)), *self.others))
+            lower = convex.minimise(tail, exact_lp.solve, CONVEX_TOLERANCE, planes).lower
+            return nan if lower is None else double(lower)
+
+        return value
+
+
+def section(problem: Problem, t: int, points: Sequence[Sequence[Fraction]]) -> Section:
+    """Through the last point and across the domain, or some way past the points where that has no end."""
+    domain = problem.domains[t]
+    if not points:
+        inside = convex.minimise(replace(domain, cost=Affine()), exact_lp.solve).point
+        points = [[inside[name] for name in domain.outgoing] if inside else list(problem.initial.values())]
+    first, *rest = domain.outgoing
+    others = tuple(points[-1][1:])
+    held = tuple(Row("", {name: ONE}, Range(x, x)) for name, x in zip(rest, others, strict=True))
+    seen = [double(point[0]) for point in points]
+    margin = max(max(seen) - min(seen), *map(abs, seen), 1.0) / 2
+    ends = [min(seen) - margin, max(seen) + margin]
+    for end, sign in enumerate((1, -1)):
+        line = replace(domain, cost=Affine({first: Fraction(sign)}), rows=domain.rows + held)
+        with suppress(Undecided):
+            if (least := convex.minimise(line, exact_lp.solve, CONVEX_TOLERANCE).lower) is not None:
+                ends[end] = double(sign * least)
+    return Section(problem, t, ends[0], ends[1], others)
