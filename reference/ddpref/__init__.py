@@ -1,1 +1,51 @@
-"""The library behind ddpcheck."""
+"""An exact reference for dual dynamic programming, a floating-point engine, and a checker of their proofs.
+
+The names listed here are the library's public ones. Each is imported when it is first used, so a program
+that only checks certificates loads no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ddpref.build import Model, between, exp, from_matrices, log, maximum, minimum, norm, pos, sqrt
+    from ddpref.formats import write_problem
+    from ddpref.formats.certificates import read_certificate, write_certificate
+    from ddpref.instances import load
+    from ddpref.model.cuts import Cut
+    from ddpref.model.errors import InputError
+    from ddpref.model.options import Options
+    from ddpref.model.problem import Problem
+    from ddpref.proof.checker import Refused, verify
+    from ddpref.solving import Result, solve
+
+__all__ = [
+    "Cut", "InputError", "Model", "Options", "Problem", "Refused", "Result", "between", "exp",
+    "from_matrices", "load", "log", "maximum", "minimum", "norm", "pos", "read_certificate", "solve", "sqrt",
+    "verify", "write_certificate", "write_problem",
+]  # fmt: skip
+
+_HOMES = {
+    "Cut": "model.cuts",
+    "InputError": "model.errors",
+    "Options": "model.options",
+    "Problem": "model.problem",
+    "Refused": "proof.checker",
+    "verify": "proof.checker",
+    "Result": "solving",
+    "solve": "solving",
+    "load": "instances",
+    "write_problem": "formats",
+    "read_certificate": "formats.certificates",
+    "write_certificate": "formats.certificates",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'ddpref' has no attribute '{name}'")
+        return getattr(import_module(f"ddpref.{_HOMES.get(name, 'build')}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

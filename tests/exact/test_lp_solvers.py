@@ -79,7 +79,10 @@ def test_optimal_sets_hold_vertices_rays_and_lines():
     solution = vertices.solve(lp)
     points, (first, second) = solution.optimal_points, lp.rows
     assert [(p["x"], p["y"], p["up"]) for p in points.vertices] == [(3, 0, 2), (3, 1, 2)]
-    assert [[name for name in ray if ray[name]] for ray in (*points.rays, *points.lines)] == [["up"], ["free"]]
+    assert [[name for name in ray if ray[name]] for ray in (*points.rays, *points.lines)] == [
+        ["up"],
+        ["free"],
+    ]
     assert solution.optimal_duals.vertices == ({second: Fraction(1, 2)}, {first: 1})
 
 

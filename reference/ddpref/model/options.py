@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Literal
 
 from ddpref.model.errors import InputError, suggestion
+from ddpref.model.numbers import rational
 
 # rule(cuts, points) or rule(cuts, points, previous) gives the indices of the cuts to keep.
 Rule = Callable[..., Iterable[int]]
@@ -15,7 +16,10 @@ RULE_NAMES = ("none", "level1", "territory", "lml1", "level2", "level3")
 
 @dataclass(frozen=True)
 class Options:
-    """`bound` is in the problem's own sense. A `gap` or limit of None takes the engine's default."""
+    """`bound` is in the problem's own sense. A `gap` or limit of None takes the engine's default.
+
+    `bound` and `gap` may be given as any number, and mean what was typed.
+    """
 
     select: str | Rule = "lml1"
     usefulness: bool = False
@@ -37,6 +41,10 @@ class Options:
             )
         require_choice("the pass", self.passes, ("backward", "forward"))
         require_choice("the LP solver", self.lp, ("auto", "vertices", "simplex"))
+        if self.gap is not None:
+            object.__setattr__(self, "gap", rational(self.gap))
+        if self.bound not in ("derived", "none"):
+            object.__setattr__(self, "bound", rational(self.bound))
         if self.gap is not None and self.gap < 0:
             raise InputError("the gap cannot be negative")
         if self.max_iterations is not None and self.max_iterations < 1:
