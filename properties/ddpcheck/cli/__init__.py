@@ -18,6 +18,7 @@ __all__ = ["main"]
 COMMANDS = (
     "solve",
     "verify",
+    "claims",
     "paper",
     "convert",
 )
@@ -30,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with output.json_only() if as_json else nullcontext():
         try:
             return _run(words)
-        except (Exception, KeyboardInterrupt) as error:
+        except BaseException as error:
             status, message = _explain(error)
             output.note(f"error: {message}")
             if as_json:

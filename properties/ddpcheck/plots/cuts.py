@@ -68,6 +68,8 @@ def draw_cuts(
         axes.plot(*truth, color="black", linewidth=2, label="true value")
     if witnesses:
         axes.plot(*marks.T, "o", color="tab:red", clip_on=False, zorder=3, label="where a cut is wrong")
+    if line.only is not None:
+        axes.axvline(line.only, color="tab:green", linewidth=1, label="the only allowed state on this line")
 
     # The view is that of the function: a steep cut leaves it, and does not flatten it.
     axes.margins(x=0.02, y=0.15)

@@ -26,13 +26,17 @@ CONVEX_TOLERANCE = Fraction(1, 1000)
 
 @dataclass(frozen=True)
 class Section:
-    """States with which stage t starts: the first runs from `low` to `high`, and the rest are `others`."""
+    """States with which stage t starts: the first runs from `low` to `high`, and the rest are `others`.
+
+    Where the line meets the domain in the one point `only`, it runs on past that, to show the slopes.
+    """
 
     problem: Problem
     t: int
     low: float
     high: float
     others: tuple[Fraction, ...] = ()
+    only: float | None = None
 
     def heights(self, cut: Cut, x: Floats) -> Floats:
         """In the problem's own sense, as is `truth`."""
@@ -92,4 +96,6 @@ def section(problem: Problem, t: int, points: Sequence[Sequence[Fraction]]) -> S
         with suppress(Undecided):
             if (least := convex.minimise(line, exact_lp.solve, CONVEX_TOLERANCE).lower) is not None:
                 ends[end] = double(sign * least)
+    if ends[1] - ends[0] <= 1e-6 * margin:
+        return Section(problem, t, seen[-1] - margin, seen[-1] + margin, others, only=seen[-1])
     return Section(problem, t, ends[0], ends[1], others)
