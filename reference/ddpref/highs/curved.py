@@ -10,11 +10,12 @@ from typing import cast
 import numpy as np
 
 from ddpref.highs import solver
+from ddpref.highs.answer import Answer, columns_of
 from ddpref.highs.cuts import State
 from ddpref.highs.matrix import double, ends
 from ddpref.highs.pool import Pool
 from ddpref.highs.solver import TOLERANCE, Status, accepted
-from ddpref.highs.stage import Answer, StageModel, columns_of
+from ddpref.highs.stage import StageModel
 from ddpref.highs.tangents import Tangent, height, tangent
 from ddpref.model import clock
 from ddpref.model.failures import Undecided

@@ -3,9 +3,11 @@
 import random
 from collections.abc import Sequence
 from fractions import Fraction
+from math import inf
 
 from ddpref.exact.extensive import is_walkable
 from ddpref.highs import scenarios
+from ddpref.highs.answer import Answer
 from ddpref.highs.bounds import Bounds
 from ddpref.highs.curved import CurvedModel
 from ddpref.highs.cuts import FloatCut, State
@@ -13,7 +15,7 @@ from ddpref.highs.matrix import INFINITE, double, out_of_range
 from ddpref.highs.pool import Pool
 from ddpref.highs.record import Steps
 from ddpref.highs.scenarios import Walk
-from ddpref.highs.stage import Answer, StageModel
+from ddpref.highs.stage import StageModel
 from ddpref.model import clock
 from ddpref.model.errors import InputError
 from ddpref.model.numbers import rational
@@ -40,10 +42,10 @@ class Engine:
         self._pools = [Pool(problem.domains[t], options) for t in self._stages]
         self._born = [pool.born for pool in self._pools]
         self._models = [self._models_of(t) for t in self._stages]
-        self._flat = Bounds(problem, options, self._models)
+        self._flat = Bounds(problem, options)
         self.bounds = self._flat.values
         for pool, bound in zip(self._pools, self.bounds, strict=True):
-            pool.bound = None if bound is None else double(bound)
+            pool.bound = -inf if bound is None else double(bound)
 
         self._random = random.Random(options.seed)
         self._next_scenario: Sequence[int] = ()
@@ -68,7 +70,7 @@ class Engine:
             cut = cuts[t] = answers[0].cut if weights == [1.0] else scenarios.average(weights, answers)
             if errors:
                 errors[t] = max(answer.error for answer in answers)
-            if cut and t:
+            if t:
                 self._pools[t].add(self._count, cut, state, answers)
             elif cut and (self._best_bound is None or cut.at(state) > self._best_bound[0]):
                 self._best_bound = cut.at(state), answers

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from ddpref.exact.proofs import Proved, derivations, expectation, shortened
+from ddpref.highs.answer import FLAT, Answer
 from ddpref.highs.bounds import Bounds
-from ddpref.highs.exact_duals import FLAT, Repair, cuts_under
+from ddpref.highs.exact_duals import Repair
 from ddpref.highs.pool import Pool
-from ddpref.highs.stage import Answer
 from ddpref.highs.tangents import DIGITS
 from ddpref.model.cuts import Cut
 from ddpref.model.form import Form
@@ -35,7 +35,7 @@ def _needed(first: Sequence[Answer], pools: Sequence[Pool]) -> list[Sources]:
     needed: list[Sources] = [{0: first}]
     for pool in pools[1:]:
         answers = {answer for source in needed[-1].values() for answer in source}
-        indices = sorted({index for answer in answers for index, _ in cuts_under(answer)})
+        indices = sorted({index for answer in answers for index, _ in answer.cuts_under()})
         needed.append({index: () if index == FLAT else pool.sources[index] for index in indices})
     return needed
 

@@ -1,13 +1,13 @@
 """From the duals of one answer in doubles to multipliers that hold exactly."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
 
 from ddpref.exact.stage import THETA, above
 from ddpref.highs import exact_lp
+from ddpref.highs.answer import Answer, columns_of
 from ddpref.highs.basis import BASIC, basic_duals, codes
-from ddpref.highs.stage import Answer, columns_of
 from ddpref.highs.tangents import Tangent, exact_plane
 from ddpref.model.cuts import Cut
 from ddpref.model.form import Form, Plane
@@ -15,16 +15,6 @@ from ddpref.model.linear import Affine, Range, Row, dot
 from ddpref.model.numbers import ONE, ZERO, rational
 from ddpref.proof.certificate import Multipliers
 from ddpref.proof.checker import Refused, outcome_bound
-
-# The flat bound's place among the next stage's cuts.
-FLAT = -1
-
-
-def cuts_under(answer: Answer) -> Iterator[tuple[int, float]]:
-    """The next stage's cuts on which the answer rests, with their weights."""
-    yield from ((row, y) for row, y in answer.support if isinstance(row, int))
-    if answer.on_bound:
-        yield FLAT, answer.on_bound
 
 
 class Repair:
@@ -46,7 +36,7 @@ class Repair:
             if isinstance(tangent, Tangent) and (plane := exact_plane(form, tangent)):
                 row = form.curves[plane.epigraph].row(plane.slope, plane.intercept)
                 self._planes[row], self._guesses[row] = plane, y
-        for index, y in cuts_under(answer):
+        for index, y in answer.cuts_under():
             self._admit(index, y)
 
     def by_basis(self, *, every_column: bool) -> tuple[Multipliers, Cut] | None:

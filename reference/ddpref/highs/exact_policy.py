@@ -7,9 +7,9 @@ from ddpref.exact import convex, simplex
 from ddpref.exact.lp import is_feasible
 from ddpref.exact.solvers import LARGE
 from ddpref.highs import exact_lp
+from ddpref.highs.answer import FLAT, Answer, columns_of
 from ddpref.highs.basis import basic_point, codes
 from ddpref.highs.pool import Pool
-from ddpref.highs.stage import Answer, columns_of
 from ddpref.highs.tangents import Tangent, exact_plane
 from ddpref.model.cuts import Point
 from ddpref.model.failures import Undecided
@@ -81,7 +81,7 @@ def _nearest(form: Form, answer: Answer, fixed: Values, price: Fraction, toleran
 
 def _steepest(answer: Answer, later: Sequence[Pool]) -> Fraction:
     """A price above the slopes of the cuts that the answer rests on, so that no move away from it pays."""
-    slopes = (pool.cuts[row].slope for pool in later for row, _ in answer.support if isinstance(row, int))
+    slopes = (pool.cuts[row].slope for pool in later for row, _ in answer.cuts_under() if row != FLAT)
     return Fraction(2 * int(max((abs(s) for slope in slopes for s in slope), default=0)) + 2)
 
 

@@ -1,44 +1,64 @@
 """One stage's cuts: all that were made, what each came from, and those selected."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from math import inf
 
 from ddpref.exact.selection import apply
-from ddpref.highs.cuts import FloatCut, State, members, point_of, set_of
+from ddpref.highs.answer import FLAT, Answer
+from ddpref.highs.cuts import FloatCut, State, Table, members, point_of, set_of
+from ddpref.highs.matrix import Floats
 from ddpref.highs.selection import Selector, named
 from ddpref.highs.usefulness import Usefulness
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
 from ddpref.model.options import Options, Rule
 
-if TYPE_CHECKING:
-    from ddpref.highs.stage import Answer
-
 
 class Pool:
-    """Cut i was made in iteration `born[i]` from one answer for each outcome, `sources[i]`."""
+    """Cut i was made in iteration `born[i]`, from one answer for each outcome, `sources[i]`."""
 
     def __init__(self, domain: Form, options: Options) -> None:
-        self.bound: float | None = None
+        self.bound = -inf
         self.cuts: list[FloatCut] = []
         self.born: list[int] = []
         self.sources: list[Sequence[Answer]] = []
         self.selected = 0
-        rule = options.select
-        self._rule: Selector = (
-            named(rule, len(domain.outgoing)) if isinstance(rule, str) else _UsersRule(rule)
-        )
-        self._usefulness = Usefulness(domain, self.cuts) if options.usefulness else None
+        states, rule = len(domain.outgoing), options.select
+        self._table = Table(states + 2)
+        self._in_use: tuple[list[int], Floats] | None = None
+        self._new_points: list[State] = []
+        self._rule: Selector = named(rule, states) if isinstance(rule, str) else _UsersRule(rule)
+        self._usefulness = Usefulness(domain) if options.usefulness else None
 
-    def add(self, iteration: int, cut: FloatCut, point: State, source: Sequence[Answer]) -> None:
-        bit = 1 << len(self.cuts)
+    def add(self, iteration: int, cut: FloatCut | None, point: State, source: Sequence[Answer]) -> None:
+        """A cut of minus infinity is not stored, but its trial point counts in later selections."""
+        self._new_points.append(point)
+        if cut is None:
+            return
         self.cuts.append(cut)
         self.born.append(iteration)
         self.sources.append(source)
-        chosen = self._rule.add(cut, bit, point, self.selected)
-        self.selected = self._usefulness.among(chosen, point) if self._usefulness else chosen
+        self._table.append((*cut.slope, cut.intercept, -1.0))
+        table = self._table.rows
+        chosen = self._rule.add(table, self._new_points, self.selected)
+        self._new_points, self._in_use = [], None
+        self.selected = self._usefulness.among(chosen, table[:, :-1], point) if self._usefulness else chosen
+
+    def in_use(self) -> tuple[list[int], Floats]:
+        """The selected cuts' indices, and their rows (slope, intercept, -1)."""
+        if self._in_use is None:
+            indices = list(members(self.selected))
+            self._in_use = indices, self._table.rows.take(indices, 0)
+        return self._in_use
+
+    def highest(self, state: State) -> tuple[int, State, float]:
+        """The index, slope and height of what is highest at the state: a selected cut, or the flat bound."""
+        indices, rows = self._in_use or self.in_use()
+        heights = rows.dot((*state, 1.0, 0.0)).tolist()
+        if not heights or (top := max(heights)) < self.bound:
+            return FLAT, (0.0,) * len(state), self.bound
+        index = indices[heights.index(top)]
+        return index, self.cuts[index].slope, top
 
 
 class _UsersRule:
@@ -49,7 +69,8 @@ class _UsersRule:
         self._cuts: list[Cut] = []
         self._points: list[Point] = []
 
-    def add(self, cut: FloatCut, bit: int, point: State, kept: int) -> int:
-        self._cuts.append(cut.in_fractions())
-        self._points.append(point_of(point))
+    def add(self, cuts: Floats, points: Sequence[State], kept: int) -> int:
+        *slope, intercept, _ = cuts[-1].tolist()
+        self._cuts.append(FloatCut(intercept, tuple(slope)).in_fractions())
+        self._points += map(point_of, points)
         return set_of(apply(self._rule, self._cuts, self._points, set(members(kept))))

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ddpref.highs.answer import Answer
 from ddpref.highs.cuts import FloatCut, State
-from ddpref.highs.stage import Answer, StageModel
+from ddpref.highs.stage import StageModel
 
 # For each stage, the weight of each outcome: its probability times the stage's discount.
 Weights = Sequence[Sequence[float]]

@@ -1,17 +1,19 @@
 """The selection rules of Section 4.2, kept up to date one cut at a time.
 
-Each rule's `add` takes the new cut, its bit, its trial point and the cuts kept until now, and gives the set
-to keep. It evaluates the new cut at the old points and the old cuts at the new point, and nothing else.
+A rule's `add` takes all cuts as rows (slope, intercept, -1), the new trial points and the set kept until
+now, and gives the set to keep. It evaluates the new cut at the old points and all cuts at the new points,
+and nothing else.
 """
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import filterfalse
 from operator import or_
 from typing import Protocol
 
 import numpy as np
 
-from ddpref.highs.cuts import FloatCut, State, members
+from ddpref.highs.cuts import State, Table, members
 from ddpref.highs.matrix import Floats
 
 # Heights that differ by no more than this are equal.
@@ -19,7 +21,7 @@ HEIGHT_TOLERANCE = 1e-8
 
 
 class Selector(Protocol):
-    def add(self, cut: FloatCut, bit: int, point: State, kept: int) -> int: ...
+    def add(self, cuts: Floats, points: Sequence[State], kept: int) -> int: ...
 
 
 def named(rule: str, states: int) -> Selector:
@@ -34,126 +36,91 @@ def named(rule: str, states: int) -> Selector:
 
 
 class Everything:
-    def add(self, cut: FloatCut, bit: int, point: State, kept: int) -> int:
-        return 2 * bit - 1
+    def add(self, cuts: Floats, points: Sequence[State], kept: int) -> int:
+        return (1 << len(cuts)) - 1
 
 
-class _Table:
-    """A matrix that grows by rows."""
+class _ByHeight:
+    """Each distinct trial point has a mark, which is the height to beat there, and a set of winning cuts.
 
-    def __init__(self, width: int) -> None:
-        self._room = np.empty((4, width))
-        self.rows = self._room[:0]
-
-    def append(self, row: Sequence[float]) -> Floats:
-        count = len(self.rows)
-        if count == len(self._room):
-            self._room = np.concatenate([self._room, self._room])
-        self._room[count] = row
-        self.rows = self._room[: count + 1]
-        stored: Floats = self._room[count]
-        return stored
-
-
-class _Heights:
-    """Each distinct trial point has a mark, the height to beat there, and a set of cuts that it keeps.
-
-    Points are stored as (x, 1, mark) and cuts as (slope, intercept, -1): their product is the cut's lead.
+    A point is stored as (x, 1, mark), so that its product with a cut is the cut's lead over the mark.
     """
 
     def __init__(self, states: int) -> None:
-        self._cuts, self._points = _Table(states + 2), _Table(states + 2)
+        self._points = Table(states + 2)
         self._seen: set[State] = set()
         self._winners: list[int] = []
 
-    def _leads(self, cut: FloatCut) -> Floats:
-        """Store a cut, and give its lead at each old point."""
-        leads: Floats = self._points.rows.dot(self._cuts.append((*cut.slope, cut.intercept, -1.0)))
-        return leads
-
-    def _heights(self, point: State) -> tuple[Floats, Floats]:
-        """Store a new point, and give its row and each cut's height there."""
+    def _store(self, point: State) -> Floats:
         self._seen.add(point)
-        row = self._points.append((*point, 1.0, 0.0))
-        return row, self._cuts.rows.dot(row)
+        return self._points.append((*point, 1.0, 0.0))
+
+    def _award(self, bit: int, leads: Floats) -> None:
+        """The new cut becomes the only winner wherever it leads."""
+        ahead, marks, winners = leads > HEIGHT_TOLERANCE, self._points.rows[:, -1], self._winners
+        np.add(marks, leads, marks, where=ahead)
+        for i in ahead.nonzero()[0].tolist():
+            winners[i] = bit
 
 
-class OldestHighest(_Heights):
-    """Limited-memory Level 1. A copy of the last cut can never be the oldest, so it is not even stored."""
+class OldestHighest(_ByHeight):
+    """Limited-memory Level 1."""
 
-    def __init__(self, states: int) -> None:
-        super().__init__(states)
-        self._bits: list[int] = []
-        self._last: FloatCut | None = None
-        self._chosen = 0
-
-    def add(self, cut: FloatCut, bit: int, point: State, kept: int) -> int:
-        winners = self._winners
-        if cut != self._last:
-            self._last = cut
-            self._bits.append(bit)
-            leads, points = self._leads(cut), self._points.rows
-            for i in (leads > HEIGHT_TOLERANCE).nonzero()[0].tolist():
-                points[i, -1] += leads[i]
-                winners[i] = bit
-        elif point in self._seen:
-            return self._chosen
-        if point not in self._seen:
-            row, heights = self._heights(point)
-            oldest = (heights >= heights[heights.argmax()] - HEIGHT_TOLERANCE).argmax()
+    def add(self, cuts: Floats, points: Sequence[State], kept: int) -> int:
+        self._award(1 << len(cuts) - 1, self._points.rows.dot(cuts[-1]))
+        for point in filterfalse(self._seen.__contains__, points):
+            row = self._store(point)
+            heights = cuts.dot(row)
+            oldest = int((heights >= heights[heights.argmax()] - HEIGHT_TOLERANCE).argmax())
             row[-1] = heights[oldest]
-            winners.append(self._bits[oldest])
-        self._chosen = sum(set(winners))
-        return self._chosen
+            self._winners.append(1 << oldest)
+        return sum(set(self._winners))
 
 
-class AllHighest(_Heights):
+class AllHighest(_ByHeight):
     """Level 1, or the Territory rule, which `forgets` a cut once it is dropped."""
 
     def __init__(self, states: int, *, forgets: bool) -> None:
         super().__init__(states)
         self._forgets = forgets
 
-    def add(self, cut: FloatCut, bit: int, point: State, kept: int) -> int:
-        candidates = kept | bit if self._forgets else 2 * bit - 1
-        leads, points, winners = self._leads(cut), self._points.rows, self._winners
-        for i in (leads >= -HEIGHT_TOLERANCE).nonzero()[0].tolist():
-            if leads[i] > HEIGHT_TOLERANCE:
-                points[i, -1] += leads[i]
-                winners[i] = 0
+    def add(self, cuts: Floats, points: Sequence[State], kept: int) -> int:
+        bit, leads, winners = 1 << len(cuts) - 1, self._points.rows.dot(cuts[-1]), self._winners
+        forgotten = bit - 1 - kept if self._forgets else 0
+        self._award(bit, leads)
+        for i in (np.abs(leads) <= HEIGHT_TOLERANCE).nonzero()[0].tolist():
             winners[i] |= bit
-        if point not in self._seen:
-            row, heights = self._heights(point)
-            if self._forgets:
-                heights[list(members(2 * bit - 1 - candidates))] = -np.inf
+        for point in filterfalse(self._seen.__contains__, points):
+            row = self._store(point)
+            heights = cuts.dot(row)
+            if forgotten:
+                heights[list(members(forgotten))] = -np.inf
             row[-1] = top = heights[heights.argmax()]
             highest = np.packbits(heights >= top - HEIGHT_TOLERANCE, bitorder="little")
             winners.append(int.from_bytes(highest.tobytes(), "little"))
-        return reduce(or_, winners) & candidates
+        return reduce(or_, winners) & ~forgotten
 
 
-class SeveralHighest(_Heights):
-    """Level H. A point's mark is the height of the lowest of its H cuts."""
+class SeveralHighest(_ByHeight):
+    """Level H. A point's mark is the height of the lowest of its H winners."""
 
     def __init__(self, states: int, level: int) -> None:
         super().__init__(states)
         self._level = level
 
-    def add(self, cut: FloatCut, bit: int, point: State, kept: int) -> int:
-        leads, winners = self._leads(cut), self._winners
-        has_room = len(self._cuts.rows) <= self._level
+    def add(self, cuts: Floats, points: Sequence[State], kept: int) -> int:
+        bit, leads, winners = 1 << len(cuts) - 1, self._points.rows.dot(cuts[-1]), self._winners
+        has_room = len(cuts) <= self._level
         for i in ((leads > HEIGHT_TOLERANCE) | has_room).nonzero()[0].tolist():
-            row, rivals = self._points.rows[i], list(members(winners[i] | bit))
-            winners[i] = self._rank(row, rivals, self._cuts.rows[rivals, :-1].dot(row[:-1]))
-        if point not in self._seen:
-            row, heights = self._heights(point)
-            winners.append(self._rank(row, range(len(heights)), heights))
+            winners[i] = self._rank(self._points.rows[i], cuts, list(members(winners[i] | bit)))
+        for point in filterfalse(self._seen.__contains__, points):
+            winners.append(self._rank(self._store(point), cuts, range(len(cuts))))
         return reduce(or_, winners)
 
-    def _rank(self, row: Floats, rivals: Sequence[int], heights: Floats) -> int:
-        chosen = 0
+    def _rank(self, row: Floats, cuts: Floats, rivals: Sequence[int]) -> int:
+        heights, chosen = cuts[rivals, :-1].dot(row[:-1]), 0
         for _ in range(min(self._level, len(rivals))):
-            oldest = int((heights >= heights.max() - HEIGHT_TOLERANCE).argmax())
+            oldest = int((heights >= heights[heights.argmax()] - HEIGHT_TOLERANCE).argmax())
             chosen |= 1 << rivals[oldest]
             row[-1], heights[oldest] = heights[oldest], -np.inf
         return chosen

@@ -36,9 +36,11 @@ _RETRIES = (
 )
 
 
-def load(matrix: Matrix) -> Highs:
-    highs = Highs()
-    configure(highs, {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST, **_USUAL})
+def load(matrix: Matrix, highs: Highs | None = None) -> Highs:
+    """Into a new instance, unless one is given."""
+    if highs is None:
+        highs = Highs()
+        configure(highs, {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST, **_USUAL})
     sizes = len(matrix.cost), len(matrix.row_lower), len(matrix.entries)
     status = highs.passModel(
         *sizes,

@@ -6,14 +6,13 @@ from math import inf
 
 import numpy as np
 
-from ddpref.highs.cuts import FloatCut, State, members, set_of
-from ddpref.highs.matrix import matrix_of
+from ddpref.exact.stage import THETA
+from ddpref.highs.cuts import State, members, set_of
+from ddpref.highs.matrix import Floats, matrix_of
 from ddpref.highs.selection import HEIGHT_TOLERANCE
 from ddpref.highs.solver import accepted, load, run
 from ddpref.model import clock
 from ddpref.model.form import Form
-
-THETA = "#theta"
 
 
 class Usefulness:
@@ -22,18 +21,19 @@ class Usefulness:
     For a useful cut that is a state at which it was highest; for a useless one, the cuts that covered it.
     """
 
-    def __init__(self, domain: Form, cuts: Sequence[FloatCut]) -> None:
-        self._cuts = cuts
+    def __init__(self, domain: Form) -> None:
         self._matrix = matrix_of(domain, [*domain.outgoing, THETA])
         self._witness: dict[int, State] = {}
         self._cover: dict[int, int] = {}
         self._last = 0, 0
 
-    def among(self, chosen: int, newest_point: State) -> int:
-        """Newest first and one at a time, since of two equal cuts each looks useless beside the other."""
+    def among(self, chosen: int, table: Floats, newest_point: State) -> int:
+        """Newest first and one at a time, since of two equal cuts each looks useless beside the other.
+
+        The table's rows are the cuts, as (slope, intercept).
+        """
         if chosen != self._last[0]:
-            self._witness[len(self._cuts) - 1] = newest_point
-            table = np.array([(*cut.slope, cut.intercept) for cut in self._cuts])
+            self._witness[len(table) - 1] = newest_point
             kept = chosen
             for index in reversed(list(members(chosen))):
                 others = kept ^ (1 << index)
@@ -42,7 +42,7 @@ class Usefulness:
             self._last = chosen, kept
         return self._last[1]
 
-    def _rises_above(self, index: int, others: int, table: np.ndarray) -> bool:
+    def _rises_above(self, index: int, others: int, table: Floats) -> bool:
         if index in self._cover and not self._cover[index] & ~others:
             return False
         rivals = list(members(others))
@@ -57,7 +57,7 @@ class Usefulness:
             return False
         return self._leads_somewhere(index, rivals, differences)
 
-    def _leads_somewhere(self, index: int, rivals: Sequence[int], differences: np.ndarray) -> bool:
+    def _leads_somewhere(self, index: int, rivals: Sequence[int], differences: Floats) -> bool:
         """Maximise theta, up to 1, with theta at most the cut's lead over each rival."""
         clock.check()
         count, width = differences.shape

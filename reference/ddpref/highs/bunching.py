@@ -1,0 +1,115 @@
+"""Bunching: trying the bases that were optimal before, which on a small stage is cheaper than calling HiGHS.
+
+With the same constraints of its own tight, a stage's decision is an affine function of the incoming state,
+and its duals are one of the cost-to-go's slope. Where both are feasible they are optimal.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from math import inf
+from operator import mul
+
+import numpy as np
+
+from ddpref.highs.answer import Answer
+from ddpref.highs.basis import BASIC, codes
+from ddpref.highs.cuts import FloatCut, State
+from ddpref.highs.faces import affine_maps
+from ddpref.highs.matrix import Matrix
+from ddpref.highs.pool import Pool
+from ddpref.highs.solver import TOLERANCE
+
+MAX_COLUMNS_AND_ROWS = 40
+MAX_FACES = 4
+HITS_PER_FACE = 2
+MAX_PAIRS = 200
+
+
+class _Face:
+    """A vertex if the answer rests on one cut; if on two, an edge along which an outgoing state moves."""
+
+    def __init__(self, matrix: Matrix, answer: Answer, statuses: Sequence[int]) -> None:
+        n, width = len(answer.outgoing), len(matrix.cost)
+        self._sizes, self._basis = (n, width, len(answer.duals)), answer.basis
+        self.statuses = statuses
+        self._is_edge = len(answer.support) == 2
+        free = next((j for j in range(n, 2 * n) if statuses[j] == BASIC and self._is_edge), None)
+        self._primal, self._dual = affine_maps(matrix, n, statuses, free)
+        self._direction, self._rate = (*self._primal[n : 2 * n, n], 0.0, 0.0), float(self._primal[width, n])
+
+    def answer(self, state: State, future: Pool) -> Answer | None:
+        n, width, height = self._sizes
+        primal = self._primal.dot((*state, 0.0, 1.0)).tolist()
+        if self._is_edge:
+            if not (kink := self._kink(primal[n : 2 * n], future)):
+                return None
+            step, i, j, weight = kink
+            primal = self._primal.dot((*state, step, 1.0)).tolist()
+        if min(primal[width + 1 :]) < -TOLERANCE:
+            return None
+        outgoing, cost = tuple(primal[n : 2 * n]), primal[width]
+        index, later, theta = future.highest(outgoing)
+        support: tuple[tuple[int, float], ...] = ((index, 1.0),)
+        if self._is_edge:
+            left, right = future.cuts[i], future.cuts[j]
+            if min(left.at(outgoing), right.at(outgoing)) < theta - TOLERANCE:
+                return None
+            support = (i, weight), (j, 1 - weight)
+            later = tuple([b + weight * (a - b) for a, b in zip(left.slope, right.slope, strict=True)])
+        dual = self._dual.dot((*later, 1.0)).tolist()
+        if min(dual[n + height :]) < -TOLERANCE:
+            return None
+        slope = tuple(dual[:n])
+        cut = FloatCut(cost + theta - sum(map(mul, slope, state)), slope)
+        values, duals = tuple(primal[:width]), tuple(dual[n : n + height])
+        return Answer(outgoing, theta, cost, cut, values, duals, support, self._basis, future.selected)
+
+    def _kink(self, origin: Sequence[float], future: Pool) -> tuple[float, int, int, float] | None:
+        """Where cost plus cuts is least along the edge: the highest crossing of a falling and a rising line.
+
+        Gives the step to there, the two cuts, and the weight on the first that makes their sum level.
+        """
+        indices, cuts = future.in_use()
+        rates, heights = cuts.dot(self._direction).tolist(), cuts.dot((*origin, 1.0, 0.0)).tolist()
+        falling, rising = [], []
+        for index, rate, height in zip(indices, rates, heights, strict=True):
+            if rate + self._rate < -TOLERANCE:
+                falling.append((index, rate + self._rate, height))
+            elif rate + self._rate > TOLERANCE:
+                rising.append((index, rate + self._rate, height))
+        if len(falling) * len(rising) > MAX_PAIRS:
+            return None
+        best, kink = -inf, None
+        for i, fall, left in falling:
+            for j, rise, right in rising:
+                step = (left - right) / (rise - fall)
+                if left + fall * step > best:
+                    best, kink = left + fall * step, (step, i, j, rise / (rise - fall))
+        return kink
+
+
+class Bunch:
+    """A stage's most recently useful faces. New ones are taken in while the old ones earn their cost."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
+        self._faces: list[_Face] = []
+        self._credit = MAX_FACES * HITS_PER_FACE
+
+    def answer(self, state: State, future: Pool) -> Answer | None:
+        for place, face in enumerate(self._faces):
+            if answer := face.answer(state, future):
+                if place:
+                    self._faces.insert(0, self._faces.pop(place))
+                self._credit += 1
+                return answer
+        return None
+
+    def learn(self, answer: Answer) -> None:
+        if len(answer.support) not in (1, 2) or self._credit < HITS_PER_FACE:
+            return
+        statuses = codes(answer.basis.col_status + answer.basis.row_status[: len(answer.duals)])
+        if all(statuses != face.statuses for face in self._faces):
+            self._credit -= HITS_PER_FACE
+            with suppress(np.linalg.LinAlgError):
+                self._faces[:] = [_Face(self._matrix, answer, statuses), *self._faces[: MAX_FACES - 1]]
