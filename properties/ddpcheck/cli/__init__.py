@@ -19,6 +19,7 @@ COMMANDS = (
     "solve",
     "verify",
     "claims",
+    "audit",
     "paper",
     "convert",
 )

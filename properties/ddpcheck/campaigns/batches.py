@@ -1,0 +1,126 @@
+"""The pieces of a campaign. Each is decided by its own fields, so any worker can do it at any time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+from hypothesis import strategies as st
+
+from ddpcheck import strategies
+from ddpcheck.campaigns.search import fingerprint, search
+from ddpcheck.claims.judging import examine
+from ddpcheck.claims.ledger import CLAIMS
+from ddpcheck.claims.orderings import Ordering, examine_orderings
+from ddpcheck.claims.report import Findings, Key, Witness
+from ddpcheck.claims.scope import Scope
+from ddpref.exact.bounds import initial_bounds
+from ddpref.model.errors import InputError
+from ddpref.model.options import Options
+from ddpref.model.problem import Problem
+
+FAMILIES: dict[str, Callable[[], st.SearchStrategy[Problem]]] = {
+    "linear": strategies.linear_problems,
+    "convex": strategies.convex_problems,
+    "stochastic": strategies.stochastic_problems,
+}
+SHRINK_SECONDS = 60
+
+
+class Case(NamedTuple):
+    """A problem, how its runs start, and the seed that picks among tied vertices."""
+
+    problem: Problem
+    bound: Fraction | Literal["derived", "none"]
+    seed: int
+
+
+@dataclass
+class Harvest:
+    """Findings by the fingerprint of what was examined, so that nothing is counted twice."""
+
+    findings: dict[str, Findings] = field(default_factory=dict)
+    witnesses: dict[Key, Witness] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Problems:
+    """`size` problems of a family. The `known` keys have a witness already, so none is shrunk for them."""
+
+    scope: Scope
+    family: str
+    seed: int
+    number: int
+    size: int
+    known: frozenset[Key] = frozenset()
+
+    @property
+    def label(self) -> str:
+        return f"{self.family} {self.number}"
+
+    def __call__(self) -> Harvest:
+        harvest = Harvest()
+
+        def refuted(case: Case) -> list[Key]:
+            findings = Findings()
+            if _has_valid_bound(case):
+                findings = examine(
+                    case.problem, self.scope.variants(case.bound, case.seed), self.scope.claims
+                )
+            findings.tally[self.family] += 1
+            found, findings.witnesses = findings.witnesses, {}
+            harvest.findings.setdefault(fingerprint((self.family, case.problem)), findings)
+            harvest.witnesses = {k: w for k, w in found.items() if k not in self.known} | harvest.witnesses
+            return list(found)
+
+        def still_refutes(case: Case, key: Key) -> bool:
+            variants = [
+                each for each in self.scope.variants(case.bound, case.seed) if Key.of(key.id, each) == key
+            ]
+            found = (
+                examine(case.problem, variants, [CLAIMS[key.id]]).witnesses if _has_valid_bound(case) else {}
+            )
+            harvest.witnesses |= found
+            return bool(found)
+
+        bounds = ["derived", "none"] if self.scope.bound is None else [self.scope.bound]
+        search(
+            st.builds(Case, FAMILIES[self.family](), st.sampled_from(bounds), st.integers(0, 99)),
+            refuted,
+            # Every search starts with the same simplest case, which counts for the first batch.
+            examples=self.size + (self.number > 0),
+            seed=f"{self.seed} {self.label}",
+            known=self.known,
+            still_fails=still_refutes,
+            shrink_seconds=SHRINK_SECONDS,
+        )
+        return harvest
+
+
+def _has_valid_bound(case: Case) -> bool:
+    try:
+        if not isinstance(case.bound, str):
+            initial_bounds(case.problem, Options(bound=case.bound))
+    except InputError:
+        return False
+    return True
+
+
+@dataclass(frozen=True)
+class Orderings:
+    """The histories that start with one ordering of heights."""
+
+    scope: Scope
+    first: Ordering
+
+    @property
+    def label(self) -> str:
+        return f"orderings {self.first}"
+
+    def __call__(self) -> Harvest:
+        findings = examine_orderings(self.scope, self.first)
+        witnesses, findings.witnesses = findings.witnesses, {}
+        return Harvest({self.label: findings}, witnesses)
+
+
+Batch = Problems | Orderings

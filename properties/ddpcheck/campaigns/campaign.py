@@ -1,0 +1,162 @@
+"""A campaign: the pinned witnesses, every short ordering of heights, and many drawn problems."""
+
+import hashlib
+import heapq
+import inspect
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from itertools import chain, count
+from operator import call, itemgetter
+from pathlib import Path
+
+import ddpcheck
+import ddpref
+from ddpcheck.campaigns import store
+from ddpcheck.campaigns.batches import FAMILIES, Batch, Orderings, Problems
+from ddpcheck.campaigns.workers import WorkerLost, completed
+from ddpcheck.claims import pinned
+from ddpcheck.claims.judging import empty_rows
+from ddpcheck.claims.orderings import orderings, questions
+from ddpcheck.claims.report import Key, Report, Row
+from ddpcheck.claims.scope import Scope
+from ddpref.model.errors import InputError
+from ddpref.model.options import require_choice
+
+BATCH_SIZES = {"linear": 16, "convex": 4, "stochastic": 16}
+EXAMPLES = 280
+EXAMPLES_FOR_EACH_CONVEX = 7
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """`examples` counts distinct problems. With no `family`, one in seven is convex and the rest are linear.
+
+    `orderings` is the length of the histories to exhaust: 3, 4 (as well as 3), or 0 for none.
+    """
+
+    scope: Scope = field(default_factory=Scope)
+    family: str | None = None
+    examples: int = EXAMPLES
+    seed: int = 0
+    pinned: bool = True
+    orderings: int = 3
+
+    def __post_init__(self) -> None:
+        if self.family is not None:
+            require_choice("the family", self.family, tuple(FAMILIES))
+        require_choice("the length of the orderings", str(self.orderings), ("0", "3", "4"))
+        if self.examples < 0:
+            raise InputError("the number of examples cannot be negative")
+
+    def run(
+        self,
+        *,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        out: str | Path | None = None,
+        progress: Callable[[Report], None] = lambda report: None,
+    ) -> Report:
+        """Work on `jobs` processes, or on the Dask cluster at `scheduler`.
+
+        Each batch is saved in `out` as it ends, and the same campaign carries on from there. After Ctrl-C or
+        the loss of a worker, the report has what was finished, and says so in `stopped`.
+        """
+        if jobs < 1:
+            raise InputError("the number of jobs must be at least 1")
+        if jobs > 1 and scheduler is None and not can_be_sent(self.scope):
+            raise InputError("other processes cannot import the rule: define it in a module, or use one job")
+        report = Report(self._empty_rows())
+        with store.opened(None if out is None else Path(out), self._settings()) as record:
+            try:
+                report.add(record.so_far(self.scope))
+                if self.pinned:
+                    pinned.replay(self.scope, report)
+                # A problem that was drawn twice counts once, so another round may be needed.
+                while first := next(batches := self._batches(record, report), None):
+                    work = completed(call, chain([first], batches), jobs=jobs, scheduler=scheduler)
+                    with closing(work):
+                        for batch, harvest in work:
+                            report.add(record.add(batch.label, harvest))
+                            progress(report)
+            except KeyboardInterrupt:
+                report.stopped = "interrupted"
+            except WorkerLost as loss:
+                report.stopped = str(loss)
+        return report
+
+    @property
+    def quotas(self) -> dict[str, int]:
+        if self.family is not None:
+            return {self.family: self.examples}
+        convex = self.examples // EXAMPLES_FOR_EACH_CONVEX
+        return {"linear": self.examples - convex, "convex": convex}
+
+    def _empty_rows(self) -> dict[Key, Row]:
+        rows = empty_rows(self.scope.claims, self.scope.variants())
+        for key, claim, options in questions(self.scope) if self.orderings else ():
+            rows[key] = Row(*key, guaranteed=claim.guaranteed(options))
+        return rows
+
+    def _batches(self, record: store.Store, report: Report) -> Iterator[Batch]:
+        def of_family(family: str, missing: int) -> Iterator[tuple[float, str, int, int]]:
+            left = missing
+            for number in count():
+                if left <= 0:
+                    return
+                if not record.has(Problems(self.scope, family, self.seed, number, 0).label):
+                    yield -left / missing, family, number, min(left, BATCH_SIZES[family])
+                    left -= BATCH_SIZES[family]
+
+        plans = [of_family(family, quota - report.tally[family]) for family, quota in self.quotas.items()]
+        for _, family, number, size in heapq.merge(*plans, key=itemgetter(0)):
+            yield Problems(self.scope, family, self.seed, number, size, _settled(report))
+        for length in range(3, self.orderings + 1) if questions(self.scope) else ():
+            batches = (Orderings(self.scope, first) for first in orderings(length))
+            yield from (batch for batch in batches if not record.has(batch.label))
+
+    def _settings(self) -> dict[str, str]:
+        """All that must be the same for two sittings to add up. More examples can always be asked for."""
+        scope = self.scope
+        return {
+            "rules": repr(sorted({(options.rule_name, options.usefulness) for options in scope.variants()})),
+            "pass": str(scope.passes),
+            "bound": str(scope.bound),
+            "claims": ",".join(claim.id for claim in scope.claims),
+            "gap": str(scope.gap),
+            "family": str(self.family),
+            "seed": str(self.seed),
+            "orderings": str(self.orderings),
+            "source code": _source_digest(scope),
+        }
+
+
+def can_be_sent(scope: Scope) -> bool:
+    try:
+        pickle.dumps(scope)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
+
+
+def _settled(report: Report) -> frozenset[Key]:
+    """The keys that need no other witness. A pinned one was not reduced for a rule of the user's own."""
+    return frozenset(
+        key
+        for key, row in report.rows.items()
+        if (witness := row.witness)
+        and not (witness.pinned and witness.options and callable(witness.options.select))
+    )
+
+
+def _source_digest(scope: Scope) -> str:
+    """Counts from before a change to ddpcheck or to the rule say nothing about the code after it."""
+    packages = (Path(inspect.getfile(package)).parent for package in (ddpref, ddpcheck))
+    digest = hashlib.sha256()
+    for path in (path for package in packages for path in sorted(package.rglob("*.py"))):
+        digest.update(path.read_bytes())
+    for rule in filter(callable, scope.rules):
+        with suppress(OSError, TypeError):
+            digest.update(Path(inspect.getfile(getattr(rule, "func", rule))).read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,154 @@
+"""Which parts of the paper's assumption (H1) a problem satisfies, under every outcome that can happen."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from ddpcheck.claims.truth import AnySize
+from ddpref.exact import convex
+from ddpref.exact.enumeration import generators
+from ddpref.exact.extensive import extensive_form
+from ddpref.exact.halfspaces import coordinates, halfspaces, opposite
+from ddpref.exact.stage import stage_problem
+from ddpref.model import clock
+from ddpref.model.failures import Undecided
+from ddpref.model.form import Form
+from ddpref.model.functions import Power, XLogX
+from ddpref.model.linear import Affine, Range
+from ddpref.model.numbers import ONE, ZERO
+from ddpref.model.problem import Problem
+from ddpref.model.wording import state_text
+
+# Stands for the paper's epsilon. A problem that needs a smaller one is reported as not shown.
+MARGIN = Fraction(1, 2**20)
+
+
+class Assumption(NamedTuple):
+    """`holds` is None where it was not shown either way. `reason` names the first stage at fault."""
+
+    part: str
+    statement: str
+    holds: bool | None
+    reason: str = ""
+
+
+def assumptions(problem: Problem, seconds: float | None = None) -> list[Assumption]:
+    return [_over_stages(problem, part, statement, fault, seconds) for part, statement, fault in PARTS]
+
+
+def _over_stages(
+    problem: Problem,
+    part: str,
+    statement: str,
+    fault: Callable[[Problem, int], str | None],
+    seconds: float | None,
+) -> Assumption:
+    found = Assumption(part, statement, True)
+    with clock.limit(seconds):
+        for t, stage in enumerate(problem.stages):
+            try:
+                if reason := fault(problem, t):
+                    return Assumption(part, statement, False, f'stage "{stage.name}": {reason}')
+            except (Undecided, clock.TimeUp) as doubt:
+                reason = f'stage "{stage.name}": {str(doubt) or "the time limit was reached"}'
+                found = found._replace(holds=None, reason=found.reason or reason)
+    return found
+
+
+def _not_compact(problem: Problem, t: int) -> str | None:
+    domain = problem.domains[t + 1]
+    if not _is_feasible(domain):
+        return "no outgoing state is allowed"
+    for state, name in zip(problem.states, domain.outgoing, strict=True):
+        for end, sign, side in zip(domain.bounds[name], (ONE, -ONE), ("lower", "upper"), strict=True):
+            if end is None and _least(replace(domain, cost=Affine({name: sign}))).status == "unbounded":
+                return f"{state} has no {side} bound"
+    return None
+
+
+def _not_proper(problem: Problem, t: int) -> str | None:
+    if _least(extensive_form(problem, t, stop=t + 1)).status == "unbounded":
+        return "its own objective has no bound over its feasible set"
+    return None
+
+
+def _no_recourse(problem: Problem, t: int) -> str | None:
+    """The states from which a stage is feasible are a convex set, so the domain's generators decide."""
+    domain = problem.domains[t]
+    corners = generators(domain.bounds, halfspaces(domain))
+    states = dict.fromkeys(tuple(coordinates(v, domain.outgoing).values()) for v in corners.vertices)
+    rays = (*corners.rays, *corners.lines, *map(opposite, corners.lines))
+    directions = dict.fromkeys(tuple(coordinates(ray, domain.outgoing).values()) for ray in rays)
+    for _, form in problem.branches[t]:
+        for state in states:
+            if not _is_feasible(stage_problem(form, state, ())):
+                if domain.curves and not _is_feasible(_at(domain, state)):
+                    raise Undecided("it is infeasible from a corner of the polyhedron around a curved set")
+                return f"it is infeasible from {state_text(problem, state)}"
+            if _needs_margin(form) and not all(
+                _is_feasible(stage_problem(form, x, ())) for x in _around(state)
+            ):
+                raise Undecided(f"it is not feasible all around {state_text(problem, state)}")
+        for direction in filter(any, directions):
+            if form.curves:
+                raise Undecided("it is nonlinear and its incoming states have no bound")
+            if not _is_feasible(stage_problem(_recession(form), direction, ())):
+                return f"it is infeasible from states far along {state_text(problem, direction)}"
+    return None
+
+
+def _no_slater_point(problem: Problem, t: int) -> str | None:
+    stage = extensive_form(problem, t, stop=t + 1)
+    if t > 0 and convex.nonlinear_rows(stage) and not _is_feasible(convex.tightened(stage, MARGIN)):
+        raise Undecided("no point well inside its nonlinear constraints was found")
+    return None
+
+
+def _least(form: Form) -> convex.Minimum:
+    return convex.minimise(form, AnySize(), Fraction(1))
+
+
+def _is_feasible(form: Form) -> bool:
+    found = _least(replace(form, cost=Affine()))
+    if found.status != "infeasible" and found.point is None:
+        raise Undecided("no exactly feasible point was found")
+    return found.status != "infeasible"
+
+
+def _at(domain: Form, state: tuple[Fraction, ...]) -> Form:
+    fixed = {name: Range(x, x) for name, x in zip(domain.outgoing, state, strict=True)}
+    return replace(domain, bounds={**domain.bounds, **fixed})
+
+
+def _needs_margin(form: Form) -> bool:
+    """(d) in place of (d'): for nonlinear constraints, and for costs that are infinitely steep at an edge."""
+    functions = (curve.function for curve in form.curves.values())
+    steep = any(isinstance(f, XLogX) or (isinstance(f, Power) and 0 < f.p < 1) for f in functions)
+    return steep or bool(convex.nonlinear_rows(form))
+
+
+def _around(state: tuple[Fraction, ...]) -> Iterator[tuple[Fraction, ...]]:
+    for i, x in enumerate(state):
+        for step in (MARGIN, -MARGIN):
+            yield (*state[:i], x + step, *state[i + 1 :])
+
+
+def _recession(form: Form) -> Form:
+    """With every side moved to 0, a form's solutions are the directions in which it goes on for ever."""
+
+    def cone(sides: Range) -> Range:
+        return Range(*(None if end is None else ZERO for end in sides))
+
+    rows = tuple(replace(row, sides=cone(row.sides)) for row in form.rows)
+    return replace(form, bounds={name: cone(span) for name, span in form.bounds.items()}, rows=rows)
+
+
+PARTS: tuple[tuple[str, str, Callable[[Problem, int], str | None]], ...] = (
+    ("a", "each X_t is nonempty, convex and compact", _not_compact),
+    ("b", "each stage's objective is convex and bounded", _not_proper),
+    # A problem whose constraints cannot be shown convex is refused when it is built.
+    ("c", "the constraints are convex", lambda problem, t: None),
+    ("d", "each stage is feasible from every state it can start in", _no_recourse),
+    ("e", "nonlinear constraints have a strictly feasible point", _no_slater_point),
+)

@@ -1,0 +1,92 @@
+"""Theorems 5.2 and 6.1, and what happens without their assumptions."""
+
+from fractions import Fraction
+
+from ddpcheck.claims.envelopes import MINUS_INFINITY
+from ddpcheck.claims.heights import Checks, h2_as_used
+from ddpcheck.claims.trial import Trial, is_stable
+from ddpref.model.failures import Undecided
+from ddpref.model.wording import state_text
+
+
+def convergence(trial: Trial) -> Checks:
+    """Theorem 5.2(ii): the best bound comes within the gap of the optimum, and so does the trajectory."""
+    optimum, iterations = trial.truth.optimum, trial.run.iterations
+    if optimum is None:
+        return
+    true = f"the optimum is {'' if trial.problem.is_linear else 'near '}{trial.value(optimum.lower)}"
+    best = max((each.bound for each in iterations if each.bound is not None), default=MINUS_INFINITY)
+    yield best <= optimum.upper or (f"the bound reaches {trial.value(best)}, but {true}")
+    if failure := trial.failure:
+        stage, state = trial.problem.stages[failure.t].name, state_text(trial.problem, failure.state)
+        yield f'the run reaches {state}, from which stage "{stage}" is {failure.kind}, though {true}'
+        return
+    end = _how_it_ends(trial)
+    yield best >= optimum.lower - trial.gap or (f"{end} with the bound {trial.value(best)}, but {true}")
+    for cost in (each.cost for each in iterations[-trial.period :] if each.cost is not None):
+        is_near = optimum.lower <= cost <= optimum.upper + trial.gap
+        yield is_near or (f"{end} with a trajectory that is worth {trial.value(cost)}, but {true}")
+
+
+def tight_in_the_limit(trial: Trial) -> Checks:
+    """Theorem 5.2(i): in the end, each stage's approximation and new cut meet Q_t at the trial point."""
+    if not trial.problem.is_deterministic or trial.failure:
+        return
+    end, last = _how_it_ends(trial), len(trial.run.iterations) - 1
+    for history in trial.histories:
+        if true := trial.truth.cost_to_go(history.t, history.points[last]):
+            levels = (history.cut_height(last, last), history.heights[last][last])
+            is_reached = min(levels) >= true.lower - trial.gap
+            if not is_reached and not trial.problem.is_linear:
+                raise Undecided("the first stage reached the gap before a later one did")
+            yield (is_reached and max(levels) <= true.upper) or (
+                f"{end}; {history.at_trial_point(last)} is {trial.value(true.lower)}, but the last cut gives "
+                f"{trial.value(levels[0])} and the approximation {trial.value(levels[1])}"
+            )
+
+
+def finite_termination(trial: Trial) -> Checks:
+    """Theorem 6.1: the run becomes stable, and its trajectory is then optimal."""
+    if not (trial.problem.is_linear and trial.problem.is_deterministic) or trial.failure:
+        return
+    end, optimum = _how_it_ends(trial), trial.truth.optimum
+    yield trial.period == 1 or is_stable(trial.run) or (end)
+    cost = trial.truth.cost_through([step.outgoing for step in trial.run.iterations[-1].steps])
+    if optimum is not None:
+        worth = "infeasible" if cost is None else f"worth {trial.value(cost.lower)}"
+        yield cost == optimum or (
+            f"{end} with a trajectory that is {worth}, but the optimum is {trial.value(optimum.lower)}"
+        )
+
+
+def _how_it_ends(trial: Trial) -> str:
+    count = len(trial.run.iterations)
+    if trial.ending == "limit":
+        raise Undecided(f"the run reached a limit after {count} iterations")
+    if trial.ending == "cycle" and trial.period > 1:
+        return f"the run is still going round a cycle of period {trial.period} at iteration {count}"
+    return f"the run {'is stuck' if trial.ending == 'cycle' else 'ends'} at iteration {count}"
+
+
+def bound_monotone(trial: Trial) -> Checks:
+    """The first stage's value never falls from one iteration to the next, beyond the tangents' error."""
+    iterations = trial.run.iterations
+    for k in range(1, len(iterations)):
+        before, after, error = iterations[k - 1].bound, iterations[k].bound, iterations[k].steps[0].error
+        if before is not None and isinstance(error, Fraction):
+            yield (after is not None and after + error >= before) or (
+                f"the bound is {trial.value(before)} in iteration {k} "
+                f"and {trial.value(after)} in iteration {k + 1}"
+            )
+
+
+def converges_without_h2(trial: Trial) -> Checks:
+    """Convergence, on runs in which the rule breaks (H2) where the proof uses it."""
+    if any(check is not True for history in trial.histories for check in h2_as_used(history)):
+        yield from convergence(trial)
+
+
+def converges_without_recourse(trial: Trial) -> Checks:
+    """Convergence, on runs that reach a state from which the next stage is infeasible."""
+    if trial.failure and trial.failure.kind == "infeasible":
+        yield from convergence(trial)

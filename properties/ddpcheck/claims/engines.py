@@ -1,0 +1,135 @@
+"""The floating-point engine against the exact one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import combinations
+
+from ddpcheck.claims.heights import Checks
+from ddpcheck.claims.history import History
+from ddpcheck.claims.trial import Trial, is_closed, iteration_limit
+from ddpref.exact import simplex
+from ddpref.exact.stage import stage_problem
+from ddpref.model.cuts import Cut, Point
+from ddpref.model.errors import InputError
+from ddpref.model.failures import StageFailure, Undecided
+from ddpref.model.linear import Range, Row, weighted_sum
+from ddpref.model.numbers import ONE, ZERO
+from ddpref.model.run import Run
+
+# Two numbers agree if they differ by at most TOLERANCE * (1 + the size of the exact one).
+TOLERANCE = Fraction(1, 10**6)
+
+
+def engines_agree(trial: Trial) -> Checks:
+    """Optimal values always. On deterministic linear problems, also each step up to the first tie."""
+    if trial.ending not in ("stable", "gap") or (optimum := trial.truth.optimum) is None:
+        return
+    try:
+        fast = float_run(trial)
+    except StageFailure as failure:
+        yield f'HiGHS finds stage "{trial.problem.stages[failure.t].name}" {failure.kind}'
+        return
+    # A rule of the user's own may well tell apart two heights that are equal but for rounding.
+    if trial.ending == "stable" and isinstance(trial.run.options.select, str):
+        yield from _step_by_step(trial, fast)
+
+    last, slack = fast.iterations[-1], _slack(optimum.lower)
+    true = f"the optimum is {trial.value(optimum.lower)}"
+    if last.bound is not None:
+        yield last.bound <= optimum.upper + slack or (
+            f"HiGHS's bound is {trial.value(last.bound)}, but {true}"
+        )
+    if last.cost is not None:
+        yield last.cost >= optimum.lower - slack or (
+            f"HiGHS's policy is worth {trial.value(last.cost)}, but {true}"
+        )
+    if not is_closed(last, trial.gap + slack):
+        raise Undecided("the HiGHS engine reached its limit")
+
+
+def float_run(trial: Trial) -> Run:
+    """As many iterations as the exact run took, and then as many as close the gap."""
+    from ddpref.highs.engine import Engine
+
+    problem, options = trial.problem, trial.run.options
+    try:
+        engine = Engine(problem, options)
+    except InputError as refusal:
+        raise Undecided(str(refusal)) from None
+    iterations = [engine.iterate() for _ in trial.run.iterations]
+    while len(iterations) < iteration_limit(problem, options):
+        if is_closed(iterations[-1], trial.gap + _slack(iterations[-1].cost or ZERO) / 2):
+            break
+        iterations.append(engine.iterate())
+    return Run(problem, "highs", options, engine.bounds, iterations)
+
+
+def _step_by_step(trial: Trial, fast: Run) -> Checks:
+    """It ends at the first tie, and at the first choice that is a tie within the tolerance."""
+    for t, (exact_bound, bound) in enumerate(zip(trial.run.bounds, fast.bounds, strict=True)):
+        yield _agree([exact_bound], [bound]) or (f"the engines start Q_{t + 1} from different bounds")
+    stages = range(len(trial.problem.stages))
+    for k, (exact, rounded) in enumerate(zip(trial.run.iterations, fast.iterations, strict=False)):
+        pairs = list(zip(exact.steps, rounded.steps, strict=True))
+        for t, (ours, theirs) in enumerate(pairs):
+            if ours.state_tie is not False:
+                return
+            if not _agree(ours.outgoing, theirs.outgoing):
+                if not _is_nearly_optimal(trial, t, k, theirs.outgoing):
+                    yield f"in iteration {k + 1}, HiGHS chooses another x_{t + 1}"
+                return
+        for t in reversed(stages):
+            ours, theirs = pairs[t]
+            place = f"in iteration {k + 1}, HiGHS's cut for Q_{t + 1}"
+            levels = [step.cut(step.point) if step.cut else None for step in (ours, theirs)]
+            yield _agree(levels[:1], levels[1:]) or (
+                f"{place} gives {trial.value(levels[1])} at its trial point, not {trial.value(levels[0])}"
+            )
+            if t == 0 or ours.cut is None or theirs.cut is None:
+                continue
+            if ours.slope_tie is not False:
+                return
+            if not _agree(ours.cut.slope, theirs.cut.slope):
+                if not _is_nearly_valid(trial, t, k, theirs.cut):
+                    yield f"{place} has another slope"
+                return
+            history = trial.histories[t - 1]
+            if set(history.among(ours.selected)) != set(history.among(theirs.selected)):
+                if not (trial.run.options.usefulness or _has_close_heights(history, k)):
+                    yield f"in iteration {k + 1}, the engines select different cuts for Q_{t + 1}"
+                return
+
+
+def _slack(exact: Fraction) -> Fraction:
+    return TOLERANCE * (1 + abs(exact))
+
+
+def _agree(exact: Sequence[Fraction | None], rounded: Sequence[Fraction | None]) -> bool:
+    pairs = zip(exact, rounded, strict=True)
+    return all(a is b if a is None or b is None else abs(a - b) <= _slack(a) for a, b in pairs)
+
+
+def _is_nearly_optimal(trial: Trial, t: int, k: int, outgoing: Point) -> bool:
+    form = trial.problem.branches[t][0].form
+    stage = stage_problem(form, trial.run.iterations[k].steps[t].point, trial.seen_by(t, k - 1))
+    near = (
+        Row("", {n: ONE}, Range(x - _slack(x), x + _slack(x)))
+        for n, x in zip(form.outgoing, outgoing, strict=True)
+    )
+    best, theirs = simplex.solve(stage), simplex.solve(replace(stage, rows=(*stage.rows, *near)))
+    return theirs.status == "optimal" and _agree([best.value], [theirs.value])
+
+
+def _is_nearly_valid(trial: Trial, t: int, k: int, cut: Cut) -> bool:
+    [(weight, form)], point = trial.problem.branches[t], trial.run.iterations[k].steps[t].point
+    stage = stage_problem(form, point, trial.behind_cut(t, k))
+    around = {name: Range(x - 1, x + 1) for name, x in zip(form.incoming, point, strict=True)}
+    room = weighted_sum([(weight, stage.cost), (-ONE, cut.over(form.incoming))])
+    least = simplex.solve(replace(stage, cost=room, bounds={**stage.bounds, **around}))
+    return least.status == "optimal" and least.value >= -_slack(cut(point))
+
+
+def _has_close_heights(history: History, k: int) -> bool:
+    pairs = list(combinations(history.among(range(k + 1)), 2))
+    return any(0 < abs(a(x) - b(x)) <= _slack(a(x)) for x in history.points[: k + 1] for a, b in pairs)

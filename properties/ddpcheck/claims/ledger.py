@@ -1,0 +1,116 @@
+"""Every claim: where the paper makes it, how it is checked, and for which rules a proof guarantees it."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+
+from ddpcheck.claims import approximations, convergence, cuts, engines, heights, subdifferential
+from ddpcheck.claims.heights import Checks
+from ddpcheck.claims.history import History
+from ddpcheck.claims.trial import Trial
+from ddpref.model.options import Options
+
+Which = Callable[[Options], bool]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """It is checked on the runs that it is `about`. A proof covers those for which it is `guaranteed`,
+    provided, if it `needs_h1`, that the problem satisfies (H1)."""
+
+    id: str
+    place: str
+    check: Callable[[Trial], Checks]
+    guaranteed: Which
+    _: KW_ONLY
+    about: Which = lambda options: True
+    needs_h1: bool = False
+
+
+@dataclass(frozen=True)
+class EachStage:
+    """Makes a check of one stage's history into a check of a run."""
+
+    check: Callable[[History], Checks]
+
+    def __call__(self, trial: Trial) -> Checks:
+        for history in trial.histories:
+            yield from self.check(history)
+
+
+def any_rule(options: Options) -> bool:
+    return True
+
+
+def no_rule(options: Options) -> bool:
+    return False
+
+
+def built_in(options: Options) -> bool:
+    return isinstance(options.select, str)
+
+
+def but_territory(options: Options) -> bool:
+    return built_in(options) and options.select != "territory"
+
+
+def but_level_h(options: Options) -> bool:
+    return built_in(options) and options.level == 1
+
+
+def without_selection(options: Options) -> bool:
+    return options.select == "none"
+
+
+def limited_memory(options: Options) -> bool:
+    return options.select == "lml1"
+
+
+LEDGER = (
+    Claim("subdifferential", "Lemma 2.1", subdifferential.subdifferential, any_rule),
+    Claim("convex-and-finite", "Lemma 4.1", cuts.convex_and_finite, any_rule, needs_h1=True),
+    Claim("cut-validity", "Section 4.1", cuts.cut_validity, any_rule),
+    Claim("h2", "Assumption H2", EachStage(heights.h2), but_territory),
+    Claim("h2-as-used", "proof of Theorem 5.2", EachStage(heights.h2_as_used), built_in),
+    Claim("max-at-trial-points", "Section 4.2.2", EachStage(heights.max_at_trial_points), but_territory),
+    Claim("no-fall-when-below", "Section 4.2.2", EachStage(approximations.no_fall_when_below), but_level_h),
+    Claim(
+        "figure-1",
+        "Figure 1",
+        EachStage(heights.figure_1),
+        built_in,
+        about=lambda options: limited_memory(options) and not options.usefulness,
+    ),
+    Claim(
+        "one-cut-a-point", "Section 4.2.2", EachStage(heights.one_cut_a_point), built_in, about=limited_memory
+    ),
+    Claim(
+        "usefulness",
+        "Section 1",
+        EachStage(approximations.usefulness_changes_nothing),
+        built_in,
+        about=lambda options: options.usefulness,
+    ),
+    Claim(
+        "finite-cuts",
+        "Lemma 5.1",
+        cuts.finite_cuts,
+        built_in,
+        about=lambda options: options.passes == "forward",
+    ),
+    Claim("last-stage-exact", "Theorem 5.2(i)", cuts.last_stage_exact, built_in),
+    Claim("tight-in-the-limit", "Theorem 5.2(i)", convergence.tight_in_the_limit, built_in, needs_h1=True),
+    Claim("convergence", "Theorem 5.2(ii)", convergence.convergence, built_in, needs_h1=True),
+    Claim("finite-termination", "Theorem 6.1", convergence.finite_termination, built_in, needs_h1=True),
+    Claim("engines-agree", "not in the paper", engines.engines_agree, built_in, needs_h1=True),
+    Claim("bound-monotone", "a belief", convergence.bound_monotone, without_selection),
+    Claim("never-falls", "a belief", EachStage(approximations.never_fall), without_selection),
+    Claim(
+        "converges-without-h2",
+        "a belief",
+        convergence.converges_without_h2,
+        no_rule,
+        about=lambda options: not built_in(options),
+    ),
+    Claim("converges-without-recourse", "a belief", convergence.converges_without_recourse, no_rule),
+)
+CLAIMS = {claim.id: claim for claim in LEDGER}

@@ -1,0 +1,64 @@
+"""Which claims to judge, under which rules and passes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from ddpcheck.claims.ledger import CLAIMS, LEDGER, Claim
+from ddpref.model.errors import InputError, suggestion
+from ddpref.model.options import RULE_NAMES, Options, Rule
+
+Pass = Literal["backward", "forward"]
+PASSES: tuple[Pass, ...] = ("backward", "forward")
+# By default these rules are also tried with the usefulness test after them.
+MIXED = ("none", "territory", "lml1")
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What is left out takes in everything: all claims, the built-in rules, and both passes.
+
+    `bound` is as in Options; by default it is derived, or in a campaign drawn. `gap` is where a convex run
+    ends. `time_limit` is in seconds, for each run and for each claim on it.
+    """
+
+    select: Sequence[str | Rule] | str | Rule = ()
+    usefulness: bool = False
+    passes: Pass | None = None
+    bound: Fraction | Literal["derived", "none"] | None = None
+    only: Sequence[str] = ()
+    gap: Fraction = Fraction(1, 100)
+    time_limit: float = 30
+
+    def __post_init__(self) -> None:
+        for name in self.only:
+            if name not in CLAIMS:
+                hint = suggestion(name, CLAIMS) or f" The claims are {', '.join(CLAIMS)}."
+                raise InputError(f'there is no claim "{name}".{hint}')
+        if self.gap <= 0:
+            raise InputError("the gap must be above 0: a convex run only comes near its optimum")
+        names = [(options.rule_name, options.usefulness, options.passes) for options in self.variants()]
+        if len(set(names)) < len(names):
+            raise InputError("two of the rules have the same name: give each once, under a name of its own")
+
+    @property
+    def rules(self) -> Sequence[str | Rule]:
+        """Those that were asked for by name."""
+        return (self.select,) if isinstance(self.select, str) or callable(self.select) else self.select
+
+    def variants(
+        self, bound: Fraction | Literal["derived", "none"] = "derived", seed: int = 0
+    ) -> list[Options]:
+        rules = [(rule, self.usefulness) for rule in self.rules or RULE_NAMES]
+        if not self.rules and not self.usefulness:
+            rules += [(rule, True) for rule in MIXED]
+        return [
+            Options(rule, usefulness, passes, bound, gap=self.gap, time_limit=self.time_limit, seed=seed)
+            for rule, usefulness in rules
+            for passes in (PASSES if self.passes is None else (self.passes,))
+        ]
+
+    @property
+    def claims(self) -> list[Claim]:
+        return [claim for claim in LEDGER if not self.only or claim.id in self.only]
