@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ddpcheck.experiments.bench import Bench, Table
     from ddpref.formats.prices import Prices
 
-SECONDS_A_CELL, SECONDS_A_CELL_IN_FULL = 120, 1800
+SECONDS_A_CELL, SECONDS_A_CELL_IN_FULL = 180, 900
 
 
 def paper(

@@ -6,7 +6,7 @@ from functools import partial
 from ddpcheck.experiments import grid, published
 from ddpcheck.experiments.bench import Bench, Case, Record, Row, Table
 from ddpcheck.experiments.cells import VARIANTS
-from ddpcheck.experiments.series import draw_times
+from ddpcheck.experiments.series import STYLES, draw_times
 from ddpcheck.plots.bounds import draw_bounds, draw_gap
 from ddpcheck.plots.canvas import panels
 from ddpcheck.plots.runs import draw_selection
@@ -58,7 +58,8 @@ def _bounds(bench: Bench, rows: Sequence[Row]) -> None:
         for axes, (algorithm, run) in zip(each, runs, strict=True):
             draw_bounds(axes, run)
             axes.set_title(algorithm)
-            draw_gap(last, run, algorithm)
+            axes.sharey(each[0])
+            draw_gap(last, run, algorithm, f"{STYLES[algorithm]}-")
 
 
 def _cuts(bench: Bench, rows: Sequence[Row]) -> None:

@@ -12,7 +12,7 @@ from ddpref.formats.prices import Prices
 from ddpref.instances import portfolio
 
 GAP = "1"
-FEWER_ASSETS = (2, 5, 10, 20, 50, 100, 200, 300)
+FEWER_ASSETS = (2, 5, 10, 20, 50, 100, 200)
 
 
 def pairs_within(prices: Prices) -> list[tuple[int, int]]:

@@ -22,11 +22,11 @@ def draw_bounds(axes: Axes, run: Run) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def draw_gap(axes: Axes, run: Run, name: str) -> None:
+def draw_gap(axes: Axes, run: Run, name: str, style: str) -> None:
     """The gap between the best bounds so far, while it is above zero."""
     bounds, costs = _sides(run)
     gaps = np.fmin.accumulate(costs) - np.fmax.accumulate(bounds)
-    axes.plot(np.arange(len(gaps)) + 1, np.where(gaps > 0, gaps, nan), marker=".", label=name)
+    axes.plot(np.arange(len(gaps)) + 1, np.where(gaps > 0, gaps, nan), style, fillstyle="none", label=name)
     axes.set(title="Gap between the best bounds", xlabel="iteration", ylabel="gap", yscale="log")
 
 

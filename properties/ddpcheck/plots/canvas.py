@@ -9,7 +9,9 @@ from pathlib import Path
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ddpref.formats.files import write_bytes
 
@@ -31,14 +33,21 @@ def panels(path: Path, count: int, title: str, columns: int = 3) -> Iterator[lis
         for axes in figure.axes:
             for axis in (axes.xaxis, axes.yaxis):
                 if axis.get_scale() == "log":
-                    axis.set_major_formatter("{x:g}")
-                    low, high = sorted(axis.get_view_interval())
-                    axis.set_minor_formatter("{x:g}" if high < 6 * low else "")
+                    _label_plainly(axis)
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(fontsize="small", loc="best")
         content = BytesIO()
         figure.savefig(content, format=path.suffix[1:].lower())
     write_bytes(path, content.getvalue())
+
+
+def _label_plainly(axis: Axis) -> None:
+    """Matplotlib's own labels on a log scale need the mathematics that is turned off here."""
+    low, high = sorted(axis.get_view_interval())
+    if high < 300 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
 
 
 def label(name: str) -> str:
