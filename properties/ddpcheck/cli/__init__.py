@@ -20,6 +20,7 @@ COMMANDS = (
     "verify",
     "claims",
     "audit",
+    "test",
     "paper",
     "convert",
 )

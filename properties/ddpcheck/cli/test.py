@@ -1,0 +1,119 @@
+"""`ddpcheck test`"""
+
+import os
+import pickle
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from ddpcheck.cli.options import Json, Seed, import_function, load_problem, parse_number
+from ddpcheck.cli.output import Status, emit, plain, say, table
+from ddpcheck.cli.progress import progress
+from ddpref.model.errors import InputError
+
+if TYPE_CHECKING:
+    from ddpcheck.oracle.examiner import Solver
+    from ddpcheck.oracle.suite import Report
+
+SOLVER_HELP = "A command that speaks the protocol, or module:function."
+REMARKS_SHOWN = 5
+
+
+def test(
+    solver: Annotated[str, typer.Option("--solver", metavar="COMMAND", help=SOLVER_HELP)],
+    family: Annotated[
+        Literal["linear", "convex", "stochastic"], typer.Option(help="The kind of problems to ask.")
+    ] = "linear",
+    examples: Annotated[
+        int, typer.Option(metavar="N", min=0, help="How many random problems follow the pointed ones.")
+    ] = 100,
+    seed: Seed = 0,
+    jobs: Annotated[int, typer.Option(metavar="J", min=1, help="How many solvers run at once.")] = 1,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where failures are saved.")] = Path(
+        "ddpcheck-failures"
+    ),
+    problem: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Ask this problem alone, as in a replay.")
+    ] = None,
+    tolerance: Annotated[
+        str, typer.Option(metavar="T", help="How far a number may be wrong, relative to its size.")
+    ] = "1e-6",
+    timeout: Annotated[
+        float, typer.Option(metavar="S", help="Seconds for each answer, start-up included.")
+    ] = 30,
+    as_json: Json = False,
+) -> Status:
+    """Test a solver in any language against exact answers, and shrink what fails."""
+    from ddpcheck.campaigns.workers import WorkerLost
+    from ddpcheck.oracle.auditing import checked_tolerance
+    from ddpcheck.oracle.examiner import Setup
+    from ddpcheck.oracle.saving import description, save
+    from ddpcheck.oracle.suite import run_suite
+
+    allowed = checked_tolerance(parse_number(tolerance, "--tolerance"))
+    _check_folder(out)
+    setup = Setup(_solver(solver, jobs), family, allowed, timeout)
+    given = None if problem is None else load_problem(problem)
+    try:
+        with progress("problems") as update:
+            report = run_suite(setup, examples=examples, seed=seed, jobs=jobs, problem=given, progress=update)
+    except WorkerLost as error:
+        raise InputError(
+            f"{error}. To test a solver that may end its process, give it as a command"
+        ) from None
+
+    failures = []
+    for failure in report.failures:
+        saved = save(failure, setup, out)
+        say(description(failure, saved) + "\n")
+        failures.append({"check": failure.check, "message": failure.message, **saved._asdict()})
+    _summarise(report)
+    if as_json:
+        counts = {"problems": report.problems, "skipped": report.skipped.total(), "checked": +report.checked}
+        emit({"passed": report.passed, "failures": failures, **counts, "warnings": list(report.warnings)})
+    return Status.FAULT if failures else Status.OK if report.passed else Status.NO_ANSWER
+
+
+def _solver(text: str, jobs: int) -> "Solver":
+    if not re.fullmatch(r"[\w.]+:[\w.]+", text):
+        return text
+    function = import_function(text, "--solver")
+    if jobs > 1:
+        try:
+            pickle.dumps(function)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            raise InputError(
+                f"--jobs: {text} cannot be sent to other processes; define it with def"
+            ) from None
+    return function
+
+
+def _check_folder(out: Path) -> None:
+    """It is made only when there is a failure, so it is checked before the work."""
+    existing = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"--out: {existing} is not a directory that can be written; choose another")
+
+
+def _summarise(report: "Report") -> None:
+    from ddpcheck.oracle.faults import CHECKS
+
+    failed = {failure.check for failure in report.failures}
+    rows = [
+        (check, "FAILED" if check in failed else "held" if count else "not checked", count, meaning)
+        for check, meaning in CHECKS.items()
+        if (count := report.checked[check]) or check != "repeatable"
+    ]
+    say(table(("check", "verdict", "problems", ""), rows, "<<><"))
+    for kind, remarks in (("skipped", report.skipped), ("warning on", report.warnings)):
+        for remark, count in remarks.most_common(REMARKS_SHOWN):
+            say(f"{kind} {count:,} of {report.problems:,} problems: {plain(remark)}")
+    answered = report.problems - report.skipped.total()
+    if failed:
+        say(f"Failed: {', '.join(check for check in CHECKS if check in failed)}.")
+    elif answered:
+        say(f"Passed on {answered:,} problem{'s' * (answered != 1)}.")
+    else:
+        say("Not passed: no problem was answered.")

@@ -1,0 +1,21 @@
+"""The checks that a solver can fail."""
+
+CHECKS = {
+    "crash": "the solver answers and does not crash",
+    "hang": "it answers within the time limit",
+    "protocol": "the answer has the protocol's form",
+    "bounds": "the bounds enclose the exact optimum",
+    "gap": "the bounds come within the gap of the optimum",
+    "cuts": "every cut is valid",
+    "feasibility": "the trajectory is feasible",
+    "cost": "the trajectory costs what is claimed",
+    "repeatable": "a failure comes again when the problem is asked again",
+}
+
+
+class Fault(Exception):
+    """The solver failed one of CHECKS."""
+
+    def __init__(self, check: str, message: str) -> None:
+        super().__init__(check, message)
+        self.check, self.message = check, message

@@ -1,0 +1,85 @@
+"""A solver that is a Python function, from the request to the reply, called in this process."""
+
+import io
+import json
+import signal
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from fractions import Fraction
+from typing import Any
+
+from ddpcheck.oracle.faults import Fault
+from ddpcheck.oracle.programs import LOG_LINES, LOG_WIDTH
+from ddpref.model.numbers import text
+
+SolverFunction = Callable[[dict[str, Any]], object]
+
+
+class _TimeUp(BaseException):
+    """Not an Exception, so that the solver's own handlers let it through."""
+
+
+class Function:
+    """Has the methods of a Program. Both ways go through JSON, so the function sees what a program would."""
+
+    def __init__(self, function: SolverFunction, timeout: float) -> None:
+        self._function, self._timeout = function, timeout
+        self.log: deque[str] = deque(maxlen=LOG_LINES)
+
+    def ask(self, request: str) -> str:
+        self.log.clear()
+        printed = io.StringIO()
+        try:
+            with redirect_stdout(printed), redirect_stderr(printed), _alarm(self._timeout):
+                reply = self._function(json.loads(request))
+        except _TimeUp:
+            message = (
+                f"The solver gave no answer in {self._timeout:g} s. If it is only slow, raise the timeout."
+            )
+            raise Fault("hang", message) from None
+        except (Exception, SystemExit) as error:
+            frames = error.__traceback__ and error.__traceback__.tb_next
+            printed.writelines(traceback.format_exception(type(error), error, frames))
+            raise Fault("crash", f"The solver raised {error!r:.300}.") from None
+        finally:
+            self.log.extend(line[:LOG_WIDTH] for line in printed.getvalue().splitlines()[-LOG_LINES:])
+        if not isinstance(reply, dict):
+            raise Fault("protocol", f"The solver returned {reply!r:.100}, which is not a dict.")
+        try:
+            return json.dumps(reply, default=_plain)
+        except (TypeError, ValueError, RecursionError) as error:
+            raise Fault("protocol", f"The solver's reply cannot be written as JSON: {error}.") from None
+
+    def stop(self) -> None:
+        """A function cannot be started afresh."""
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Fraction):
+        return text(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"it holds a {type(value).__name__}")
+
+
+@contextmanager
+def _alarm(seconds: float) -> Iterator[None]:
+    """Interrupt Python code after a while. Only the main thread can be interrupted."""
+    if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "setitimer"):
+        yield
+        return
+
+    def ring(*_: object) -> None:
+        raise _TimeUp
+
+    handler = signal.signal(signal.SIGALRM, ring)
+    # It rings again each second, in case a bare `except` swallows it.
+    timer = signal.setitimer(signal.ITIMER_REAL, seconds, 1)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, *timer)
+        signal.signal(signal.SIGALRM, handler)

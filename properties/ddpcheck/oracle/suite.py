@@ -1,0 +1,145 @@
+"""The test of a solver: the pointed problems, then random ones, then a closer look at each failure."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+
+from ddpcheck.campaigns.workers import completed
+from ddpcheck.oracle.examiner import Examiner, Exchange, Failure, Setup
+from ddpcheck.oracle.faults import CHECKS
+from ddpcheck.oracle.pointed import pointed_problems
+from ddpref.model.failures import Undecided
+from ddpref.model.problem import Problem
+
+EXAMPLES = 100
+SHRINK_SECONDS = 20.0
+Progress = Callable[[int, int, str], None]
+
+
+@dataclass
+class Report:
+    """`checked` counts the problems on which each check had something to look at."""
+
+    failures: list[Failure] = field(default_factory=list)
+    problems: int = 0
+    checked: Counter[str] = field(default_factory=Counter)
+    skipped: Counter[str] = field(default_factory=Counter)
+    warnings: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures and self.problems > self.skipped.total()
+
+
+def run_suite(
+    setup: Setup,
+    *,
+    examples: int = EXAMPLES,
+    seed: int = 0,
+    jobs: int = 1,
+    problem: Problem | None = None,
+    keep_going: bool = False,
+    progress: Progress = lambda done, total, detail: None,
+) -> Report:
+    """Each check's first failure, shrunk. A given `problem` is the only one asked, and is not shrunk.
+
+    All pointed problems are asked. Random ones are asked until there is a failure, unless `keep_going`.
+    """
+    pointed = [problem] if problem else pointed_problems(setup.family)
+    total, exchanges = len(pointed) + (0 if problem else examples), dict[int, Exchange | None]()
+    last = total  # no later problem is asked or counted, so the report does not depend on `jobs`
+
+    def tasks() -> Iterator[tuple[int, Problem]]:
+        for task in enumerate(_problems(pointed, setup.family, total - len(pointed), seed, lambda: last)):
+            if task[0] > last:
+                return
+            yield task
+
+    with closing(Examiner(setup)) as examiner:
+        work = partial(_examine, examiner) if jobs == 1 else partial(_in_worker, setup)
+        for (position, _), exchange in completed(work, tasks(), jobs=jobs):
+            exchanges[position] = exchange
+            progress(len(exchanges), total, "")
+            if exchange and exchange.timed_out:
+                last = min(last, position)
+            elif exchange and exchange.found.faults and not keep_going:
+                last = min(last, max(position, len(pointed) - 1))
+        report = Report()
+        for position in sorted(exchanges)[: last + 1]:
+            name = f'the pointed problem "{pointed[position].name}"' if position < len(pointed) else ""
+            origin = (
+                "the given problem" if problem else name or f"random problem {position - len(pointed) + 1}"
+            )
+            _count(report, exchanges[position], origin)
+        seconds = 0 if problem else SHRINK_SECONDS / max(len(report.failures), 1)
+        pursued: dict[str, Failure] = {}
+        for failure in report.failures:
+            progress(len(exchanges), total, f'shrinking the failure of "{failure.check}"')
+            failure = examiner.pursued(failure, seconds)
+            pursued.setdefault(failure.check, failure)
+            report.checked["repeatable"] += not failure.exchange.timed_out
+    report.failures = [pursued[check] for check in CHECKS if check in pursued]
+    return report
+
+
+def _count(report: Report, exchange: Exchange | None, origin: str) -> None:
+    if exchange is None:
+        report.warnings["A problem was left out, because its optimum could not be enclosed."] += 1
+        return
+    report.problems += 1
+    report.checked.update(exchange.found.checked)
+    report.warnings.update(dict.fromkeys(exchange.found.warnings, 1))
+    if exchange.unsupported is not None:
+        report.skipped[exchange.unsupported] += 1
+    for check, message in exchange.found.faults.items():
+        if all(failure.check != check for failure in report.failures):
+            report.failures.append(Failure(check, message, origin, exchange))
+
+
+def _problems(
+    pointed: Sequence[Problem], family: str, examples: int, seed: int, last: Callable[[], int]
+) -> Iterator[Problem]:
+    yield from pointed
+    if examples and last() >= len(pointed):
+        yield from random_problems(family, examples, seed)
+
+
+def random_problems(family: str, examples: int, seed: int) -> list[Problem]:
+    """Distinct problems of the family and of no simpler one, in which every number is exactly a double."""
+    from ddpcheck import strategies
+    from ddpcheck.campaigns.search import search
+
+    problems = {
+        "linear": strategies.linear_problems(doubles=True),
+        "convex": strategies.convex_problems(doubles=True).filter(lambda p: not p.is_linear),
+        "stochastic": strategies.stochastic_problems(doubles=True).filter(
+            lambda p: any(len(stage.outcomes) > 1 for stage in p.stages)
+        ),
+    }[family]
+    drawn: list[Problem] = []
+
+    def keep(problem: Problem) -> list[str]:
+        drawn.append(problem)
+        return []
+
+    search(problems, keep, examples=examples, seed=seed)
+    return drawn
+
+
+def _examine(examiner: Examiner, task: tuple[int, Problem]) -> Exchange | None:
+    try:
+        return examiner.examine(task[1])
+    except Undecided:
+        return None
+
+
+_workers_examiner: list[Examiner] = []
+
+
+def _in_worker(setup: Setup, task: tuple[int, Problem]) -> Exchange | None:
+    """A worker serves one run, and keeps its solver for as long as it lives."""
+    if not _workers_examiner:
+        _workers_examiner.append(Examiner(setup))
+    return _examine(_workers_examiner[0], task)
