@@ -106,6 +106,14 @@ def test_a_closed_pipe_changes_neither_the_status_nor_the_files(tmp_path):
     assert run("verify", words[1], words[3]).status == 0
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_report_that_cannot_be_written_is_not_a_pass():
+    with open("/dev/full", "w") as full:
+        words = [sys.executable, "-m", "ddpcheck", "solve", "inventory:T=2", "--json"]
+        ended = subprocess.run(words, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (ended.returncode, ended.stderr.splitlines()[-1]) == (2, "error: No space left on device")
+
+
 def test_saving_survives_one_ctrl_c_but_not_two():
     before, survived = signal.signal(signal.SIGINT, signal.default_int_handler), []
     with pytest.raises(KeyboardInterrupt), one_ctrl_c_ignored():

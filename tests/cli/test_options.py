@@ -80,3 +80,9 @@ def test_an_output_that_would_lose_something_is_refused(here, name, cause):
     (here / "link.toml").symlink_to("problem.toml")
     with pytest.raises(InputError, match=cause):
         options.check_outputs({"--run": here / "run.json", "--cuts": here / name}, ["problem.toml"])
+
+
+def test_the_prices_of_a_built_in_problem_are_an_input_too(here):
+    (here / "prices.csv").touch()
+    with pytest.raises(InputError, match="also an input"):
+        options.check_outputs({"--cuts": here / "prices.csv"}, ["portfolio:prices=prices.csv,n=2"])

@@ -3,7 +3,7 @@
 import sys
 import traceback
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from typing import Annotated
 
@@ -35,9 +35,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _run(words)
         except BaseException as error:
             status, message = _explain(error)
-            output.note(f"error: {message}")
-            if as_json:
-                output.emit({"error": message})
+            with suppress(OSError):
+                output.note(f"error: {message}")
+                if as_json:
+                    output.emit({"error": message})
             return status
 
 

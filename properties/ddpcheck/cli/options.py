@@ -1,6 +1,7 @@
 """Arguments that several commands share, and their parsers. Numbers arrive as text, to stay as typed."""
 
 import os
+import re
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Mapping
@@ -104,9 +105,11 @@ def require_extra(extra: Literal["plot", "cluster"], purpose: str) -> None:
 
 def check_outputs(outputs: Mapping[str, Path | None], inputs: Iterable[str | Path] = ()) -> None:
     """Before any work is done, refuse a file that cannot be written or would replace another in use."""
-    taken = {os.path.realpath(path): "an input" for path in inputs if os.path.exists(path)}
+    # A built-in problem may name a file too.
+    read = [path for name in map(str, inputs) for path in (name, *re.findall(r"prices *= *([^,]+)", name))]
+    taken = {os.path.realpath(path): "an input" for path in read if os.path.exists(path)}
     for flag, path in outputs.items():
-        if path is None:
+        if path is None or path.is_fifo() or path.is_char_device():
             continue
         target = Path(os.path.realpath(path))
         if str(target) in taken:

@@ -48,10 +48,12 @@ def _write(stream: TextIO, text: str) -> None:
     try:
         stream.write(lines.encode(encoding, "backslashreplace").decode(encoding))
         stream.flush()
-    except BrokenPipeError:
-        # The reader has left, as `head` does. The files and the exit status are still wanted.
+    except OSError as error:
         with open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
+        # When the reader has left, as `head` does, the files and the exit status are still wanted.
+        if not isinstance(error, BrokenPipeError):
+            raise
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], align: str = "") -> str:

@@ -47,7 +47,7 @@ def _bar(label: str) -> Iterator[Update]:
         MofNCompleteColumn(),
         TimeElapsedColumn(),
         TextColumn("{task.fields[detail]}", markup=False),
-        console=Console(stderr=True, markup=False, emoji=False),
+        console=Console(stderr=True, markup=False, emoji=False, soft_wrap=True),
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
         refresh_per_second=4,

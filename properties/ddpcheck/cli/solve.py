@@ -38,7 +38,8 @@ def solve(
     gap: Annotated[
         str | None,
         typer.Option(
-            metavar="G", help="The absolute gap to stop at. By default 0 for exact linear problems."
+            metavar="G",
+            help="The absolute gap to stop at. By default 0; about 1e-6 for HiGHS; 1e-4 if convex.",
         ),
     ] = None,
     max_iterations: Annotated[int | None, typer.Option(metavar="N", help="Stop after N iterations.")] = None,
