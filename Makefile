@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: claims test lint
+.PHONY: claims test lint wheel-check
 
 claims: .venv/installed
 	$(BIN)/ddpcheck claims
@@ -14,6 +14,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel-check:
+	PYTHON=$(PYTHON) .ci/installed
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
