@@ -44,7 +44,9 @@ def _simulated(bench: Bench, full: bool) -> None:
         draw_series(values, [row for row in rows if row.algorithm == "Simplex"], "n", "paper_value")
         values.set(title="Value", ylabel="final wealth")
         draw_series(iterations, rows, "n", "iterations")
-        iterations.set(title="Iterations", ylabel="iterations", yscale="linear", ylim=(0, None))
+        iterations.set(title="Iterations", ylabel="iterations", yscale="linear")
+        most = max(row.cell.iterations or 0 for row in rows)
+        iterations.set_yticks(range(0, most + 2, 1 + most // 10))
 
 
 def _historical(bench: Bench, prices: Prices) -> None:

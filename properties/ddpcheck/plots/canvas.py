@@ -16,6 +16,7 @@ from matplotlib.ticker import LogLocator
 from ddpref.formats.files import write_bytes
 
 MAX_LABEL = 60
+MAX_ENTRIES_INSIDE = 5
 
 
 @contextmanager
@@ -34,7 +35,10 @@ def panels(path: Path, count: int, title: str, columns: int = 3) -> Iterator[lis
             for axis in (axes.xaxis, axes.yaxis):
                 if axis.get_scale() == "log":
                     _label_plainly(axis)
-            if axes.get_legend_handles_labels()[0]:
+            entries = len(axes.get_legend_handles_labels()[0])
+            if entries > MAX_ENTRIES_INSIDE:
+                axes.legend(fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4)
+            elif entries:
                 axes.legend(fontsize="small", loc="best")
         content = BytesIO()
         figure.savefig(content, format=path.suffix[1:].lower())

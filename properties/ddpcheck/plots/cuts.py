@@ -31,7 +31,7 @@ def plot_cuts(
     invalid = invalid or {}
     stages = spread((t for t in invalid if invalid[t]), MAX_PANELS)
     stages += spread((t for t in cuts if cuts[t] and t not in stages), MAX_PANELS - len(stages))
-    stages = sorted(t for t in stages if t < len(problem.stages) and problem.states)
+    stages = sorted(t for t in stages if 0 < t < len(problem.stages) and problem.states)
     with panels(path, len(stages) or 1, label(problem.name)) as all_axes:
         all_axes[0].set_title("There are no cuts to draw")
         for axes, t in zip(all_axes, stages, strict=False):
@@ -86,7 +86,7 @@ def draw_cuts(
     others = zip(problem.states[1:], line.others, strict=True)
     held = label(", ".join(f"{name} = {double(value):.4g}" for name, value in others))
     axes.set(
-        title=f'From stage "{label(problem.stages[line.t].name)}" on',
+        title=f'After stage "{label(problem.stages[line.t - 1].name)}"',
         xlabel=label(problem.states[0]) + (f"\nat {held}" if held else ""),
         ylabel="cost-to-go" if problem.sense == "min" else "value-to-go",
     )
