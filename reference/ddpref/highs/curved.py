@@ -10,17 +10,18 @@ from typing import cast
 import numpy as np
 
 from ddpref.highs import solver
-from ddpref.highs.answer import Answer, columns_of
+from ddpref.highs.answer import Answer
 from ddpref.highs.cuts import State
-from ddpref.highs.matrix import double, ends
+from ddpref.highs.matrix import LARGEST, SMALLEST, Floats, Matrix, double, ends, out_of_range
 from ddpref.highs.pool import Pool
 from ddpref.highs.solver import TOLERANCE, Status, accepted
-from ddpref.highs.stage import StageModel
 from ddpref.highs.tangents import Tangent, height, tangent
+from ddpref.highs.warm import WarmModel
 from ddpref.model import clock
 from ddpref.model.failures import Undecided
 from ddpref.model.form import Epigraph, Form
-from ddpref.model.functions import Curved
+from ddpref.model.functions import Curved, Norm
+from ddpref.model.numbers import ZERO
 
 MAX_ROUNDS = 300
 PLANES_PER_ARGUMENT = 30
@@ -36,16 +37,20 @@ class _Curve:
         names = [self.name, *dict.fromkeys(name for argument in arguments for name in argument.terms)]
         self.helper = position[self.name]
         self.columns = np.array([position[name] for name in names], np.int32)
-        self.matrix = np.array([[float(a.terms.get(name, 0)) for name in names] for a in arguments])
+        self.matrix = np.array([[double(a.terms.get(name, ZERO)) for name in names] for a in arguments])
         self.constants = np.array([double(argument.constant) for argument in arguments])
+        numbers = [c for argument in arguments for c in argument.terms.values()]
+        numbers += self.function.weights if isinstance(self.function, Norm) else ()
+        if abs(self.constants).max() >= LARGEST or not all(SMALLEST < abs(c) < LARGEST for c in numbers):
+            raise out_of_range(f'a number in the nonlinear term "{self.name}"', SMALLEST, LARGEST)
 
 
-class CurvedModel(StageModel):
+class CurvedModel(WarmModel):
     """`tolerance` is how much of the cost the planes may miss."""
 
-    def __init__(self, form: Form, future: Pool | None, t: int, outcome: int, tolerance: float) -> None:
-        super().__init__(form, future, t, outcome)
-        position = {name: j for j, name in enumerate(columns_of(form))}
+    def __init__(self, form: Form, matrix: Matrix, future: Pool | None, tolerance: float) -> None:
+        super().__init__(matrix, len(form.incoming), future)
+        position = matrix.columns
         self._curves = [_Curve(epigraph, position) for epigraph in form.curves.values()]
         self._tolerance = tolerance / len(self._curves)
         self._room = PLANES_PER_ARGUMENT * sum(len(curve.constants) for curve in self._curves)
@@ -78,7 +83,7 @@ class CurvedModel(StageModel):
             status = self._refined()
         return status
 
-    def _box(self, lower: np.ndarray, upper: np.ndarray) -> None:
+    def _box(self, lower: Floats, upper: Floats) -> None:
         accepted(self._highs.changeColsBounds(len(lower), self._decisions, lower, upper), "a bound")
 
     def _refined(self) -> Status:
@@ -101,7 +106,7 @@ class CurvedModel(StageModel):
             )
         return "optimal"
 
-    def _missed(self, values: np.ndarray, duals: Sequence[float]) -> list[tuple[_Curve, list[float]]]:
+    def _missed(self, values: Floats, duals: Sequence[float]) -> list[tuple[_Curve, list[float]]]:
         """The curves that the point is too far below, with their arguments. The duals put a price on each."""
         prices = dict.fromkeys((curve.name for curve in self._curves), 0.0)
         for row, y in zip(self._added, duals, strict=True):
@@ -126,8 +131,8 @@ class CurvedModel(StageModel):
         accepted(self._highs.addRow(-inf, side, len(entries), curve.columns, entries), "a tangent plane")
         self._added.append(Tangent(curve.name, slope))
 
-    def _read(self, state: State) -> Answer:
-        answer = super()._read(state)
+    def answer(self, state: State) -> Answer:
+        answer = super().answer(state)
         answer.error = self._error
         answer.cost += self._error
         self._in_use = {row for row, _ in answer.support}

@@ -1,4 +1,4 @@
-"""Dual dynamic programming in floating point, with one warm HiGHS model for each outcome of each stage."""
+"""Dual dynamic programming in floating point, with one warm HiGHS model a stage."""
 
 import random
 from collections.abc import Sequence
@@ -9,15 +9,13 @@ from ddpref.exact.extensive import is_walkable
 from ddpref.highs import scenarios
 from ddpref.highs.answer import Answer
 from ddpref.highs.bounds import Bounds
-from ddpref.highs.curved import CurvedModel
 from ddpref.highs.cuts import FloatCut, State
 from ddpref.highs.matrix import INFINITE, double, out_of_range
 from ddpref.highs.pool import Pool
 from ddpref.highs.record import Steps
 from ddpref.highs.scenarios import Walk
-from ddpref.highs.stage import StageModel
+from ddpref.highs.stage import subproblems
 from ddpref.model import clock
-from ddpref.model.errors import InputError
 from ddpref.model.numbers import rational
 from ddpref.model.options import Options
 from ddpref.model.problem import Problem
@@ -41,11 +39,12 @@ class Engine:
         self._weights = [[double(weight) for weight, _ in branches] for branches in problem.branches]
         self._pools = [Pool(problem.domains[t], options) for t in self._stages]
         self._born = [pool.born for pool in self._pools]
-        self._models = [self._models_of(t) for t in self._stages]
+        futures = [*self._pools[1:], None]
+        self._subproblems = [subproblems(problem, t, futures[t], self._tolerance()) for t in self._stages]
         self._flat = Bounds(problem, options)
         self.bounds = self._flat.values
         for pool, bound in zip(self._pools, self.bounds, strict=True):
-            pool.bound = -inf if bound is None else double(bound)
+            pool.bound = -inf if bound is None or bound <= -INFINITE else double(bound)
 
         self._random = random.Random(options.seed)
         self._next_scenario: Sequence[int] = ()
@@ -66,7 +65,7 @@ class Engine:
         errors = [] if self._problem.is_linear else [0.0] * len(path)
         for t in order:
             state, weights = states[t], self._weights[t]
-            answers = [model.solve(state) for model in self._models[t]]
+            answers = [outcome.solve(state) for outcome in self._subproblems[t]]
             cut = cuts[t] = answers[0].cut if weights == [1.0] else scenarios.average(weights, answers)
             if errors:
                 errors[t] = max(answer.error for answer in answers)
@@ -101,19 +100,6 @@ class Engine:
             exact_decisions(problem, policy.answers, self._pools, self._tolerance()) if policy else (),
         )
 
-    def _models_of(self, t: int) -> list[StageModel]:
-        clock.check()
-        future = self._pools[t + 1] if t + 1 in self._stages else None
-        try:
-            return [
-                CurvedModel(form, future, t, outcome, self._tolerance())
-                if form.curves
-                else StageModel(form, future, t, outcome)
-                for outcome, (_, form) in enumerate(self._problem.branches[t])
-            ]
-        except InputError as error:
-            raise InputError(f'stage "{self._problem.stages[t].name}": {error}') from None
-
     def _tolerance(self) -> float:
         """For a convex stage. The errors of all stages add up to a small part of the gap."""
         gap = CONVEX_GAP if self._options.gap is None else min(double(self._options.gap), CONVEX_GAP)
@@ -127,8 +113,8 @@ class Engine:
     def _follow(self, scenario: Sequence[int]) -> list[Answer]:
         path = []
         state: State = self._start
-        for models, outcome in zip(self._models, scenario, strict=True):
-            path.append(answer := models[outcome].solve(state))
+        for outcomes, outcome in zip(self._subproblems, scenario, strict=True):
+            path.append(answer := outcomes[outcome].solve(state))
             state = answer.outgoing
         return path
 
@@ -143,7 +129,7 @@ class Engine:
         if self._problem.is_deterministic:
             walk = Walk([(answer,) for answer in path], self._discounted(path))
         elif self._walk_period and self._count % self._walk_period == 0:
-            walk = scenarios.walk(self._models, self._weights, self._start)
+            walk = scenarios.walk(self._subproblems, self._weights, self._start)
         else:
             return None
         self._next_scenario = walk.widest_gap

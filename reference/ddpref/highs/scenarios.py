@@ -8,7 +8,7 @@ import numpy as np
 
 from ddpref.highs.answer import Answer
 from ddpref.highs.cuts import FloatCut, State
-from ddpref.highs.stage import StageModel
+from ddpref.highs.stage import Subproblem
 
 # For each stage, the weight of each outcome: its probability times the stage's discount.
 Weights = Sequence[Sequence[float]]
@@ -34,11 +34,11 @@ def average(weights: Sequence[float], answers: Sequence[Answer]) -> FloatCut | N
     return FloatCut(intercept, tuple(slope))
 
 
-def walk(models: Sequence[Sequence[StageModel]], weights: Weights, start: State) -> Walk:
+def walk(stages: Sequence[Sequence[Subproblem]], weights: Weights, start: State) -> Walk:
     """The policy's expected cost, and the scenario on which it is furthest above what the cuts promise."""
     tree, states = [], [start]
-    for outcomes in models:
-        answers = {state: [model.solve(state) for model in outcomes] for state in dict.fromkeys(states)}
+    for outcomes in stages:
+        answers = {state: [outcome.solve(state) for outcome in outcomes] for state in dict.fromkeys(states)}
         tree.append([answer for state in states for answer in answers[state]])
         states = [answer.outgoing for answer in tree[-1]]
 

@@ -1,5 +1,7 @@
 """Calls to HiGHS. It raises nothing itself, so every status is read here."""
 
+from collections.abc import Callable
+from threading import Event, Thread
 from typing import Literal
 
 import numpy as np
@@ -14,6 +16,7 @@ from ddpref.model.failures import Undecided
 Highs = _Highs
 Status = Literal["optimal", "infeasible", "unbounded"]
 TOLERANCE = 1e-9
+_LONG_ENTRIES = 5000
 
 _OPTIMAL, _ERROR = HighsModelStatus.kOptimal.value, HighsStatus.kError.value
 _VERDICTS: dict[HighsModelStatus, Status] = {
@@ -74,21 +77,20 @@ def accepted(status: HighsStatus, subject: str) -> None:
         )
 
 
-def run(highs: Highs) -> Status:
+def run(highs: Highs, attempt: Callable[[Highs], object] = Highs.run) -> Status:
     """Solve from the last basis. Warm starts can fail, so only a cold one may report no optimum."""
-    highs.run()
+    attempt(highs)
     if highs.getModelStatus().value == _OPTIMAL:
         return "optimal"
     for options in _RETRIES:
         clock.check()
         highs.clearSolver()
         configure(highs, options)
-        highs.run()
+        attempt(highs)
         status = highs.getModelStatus()
         configure(highs, _USUAL)
         if status in _VERDICTS:
             return _VERDICTS[status]
-    clock.check()
     raise Undecided(
         f'HiGHS ended with "{highs.modelStatusToString(status)}", from cold starts too. '
         "Bring the problem's numbers closer in size, or use the exact engine."
@@ -96,8 +98,35 @@ def run(highs: Highs) -> Status:
 
 
 def run_once(highs: Highs) -> Status:
-    """For an LP that may take long: presolved, and open to Ctrl-C and the time limit at every pivot."""
+    """For an LP that is solved only once. A large one is presolved, and can be stopped at any pivot."""
+    if highs.getNumNz() < _LONG_ENTRIES:
+        return run(highs)
     configure(highs, {"presolve": "on"})
-    highs.setCallback(lambda *_: clock.check(), None)
+    return run(highs, _run_stoppably)
+
+
+def _run_stoppably(highs: Highs) -> None:
+    """HiGHS swallows what a callback raises, so it gets a thread, and this one watches for a stop."""
+    stop, ended = Event(), Event()
+
+    def work() -> None:
+        try:
+            highs.run()
+        finally:
+            ended.set()
+
+    def at_each_pivot(
+        _kind: object, _text: str, _out: object, reply: cb.HighsCallbackInput, _: object
+    ) -> None:
+        reply.user_interrupt = stop.is_set()
+
+    highs.setCallback(at_each_pivot, None)
     highs.startCallback(cb.HighsCallbackType.kCallbackSimplexInterrupt)
-    return run(highs)
+    worker = Thread(target=work)
+    worker.start()
+    try:
+        while not ended.wait(0.05):
+            clock.check()
+    finally:
+        stop.set()
+        worker.join()

@@ -1,0 +1,110 @@
+"""A stage as a warm HiGHS model, with the next stage's cuts in place of its cost-to-go."""
+
+from collections.abc import Callable
+from math import inf
+from operator import mul
+
+import numpy as np
+
+from ddpref.highs import solver
+from ddpref.highs.answer import FLAT, Added, Answer, columns_of
+from ddpref.highs.cuts import FloatCut, State, members
+from ddpref.highs.matrix import Matrix, matrix_of, require_in_range
+from ddpref.highs.pool import Pool
+from ddpref.highs.solver import Status, accepted
+from ddpref.model.form import Form
+
+
+def stage_matrix(form: Form) -> Matrix:
+    """The incoming states, the outgoing ones, theta, and the rest. Theta is 0 until something bounds it."""
+    matrix = matrix_of(form, columns_of(form))
+    require_in_range(form, matrix)
+    theta = 2 * len(form.incoming)
+    matrix.cost[theta], matrix.lower[theta], matrix.upper[theta] = 1, 0, 0
+    return matrix
+
+
+class WarmModel:
+    """The incoming states are fixed columns, so that their reduced costs are the slope of the cut.
+
+    Outcomes that differ only in costs and right-hand sides take turns on one model. `future` is None at the
+    last stage, and its changes reach the model only when a solve cannot be avoided.
+    """
+
+    def __init__(self, matrix: Matrix, states: int, future: Pool | None) -> None:
+        self._matrix, self._states, self._future = matrix, states, future
+        self._own_rows = len(matrix.row_lower)
+        self._highs = solver.load(matrix)
+        self._incoming = np.arange(states, dtype=np.int32)
+        self._cut_columns = np.arange(states, 2 * states + 1, dtype=np.int32)
+        self._added: list[Added] = []
+        self._cuts_in_model = 0
+        self._sees_future = False
+        self._state: State | None = None
+
+    def suits(self, matrix: Matrix) -> bool:
+        parts = ("lower", "upper", "starts", "indices", "entries")
+        return all(np.array_equal(getattr(matrix, part), getattr(self._matrix, part)) for part in parts)
+
+    def solve(self, matrix: Matrix, state: State) -> Status:
+        if matrix is not self._matrix:
+            self._turn_to(matrix)
+        if self._future is not None:
+            self._catch_up(self._future)
+        if state != self._state:
+            fixed = np.array(state)
+            accepted(self._highs.changeColsBounds(self._states, self._incoming, fixed, fixed), "a state")
+            self._state = state
+        return self._run()
+
+    def answer(self, state: State) -> Answer:
+        """After a solve that ended optimal."""
+        highs, matrix, n, m = self._highs, self._matrix, self._states, self._own_rows
+        solution = highs.getSolution()
+        values, reduced_costs, duals = solution.col_value, solution.col_dual, solution.row_dual
+        # Taking theta from the objective would lose the stage's own cost beside a huge bound.
+        theta, values[2 * n] = values[2 * n], 0.0
+        outgoing, cost, cut = tuple(values[n : 2 * n]), float(matrix.cost.dot(values)) + matrix.offset, None
+        if self._sees_future or self._future is None:
+            slope = tuple(reduced_costs[:n])
+            cut = FloatCut(cost + theta - sum(map(mul, slope, state)), slope)
+        support = [(row, -y) for row, y in zip(self._added, duals[m:], strict=True) if y]
+        if self._sees_future and reduced_costs[2 * n]:
+            support.append((FLAT, reduced_costs[2 * n]))
+        return Answer(
+            outgoing, theta, cost, cut, values, duals[:m], support, highs.getBasis(), self._cuts_in_model
+        )
+
+    def _run(self) -> Status:
+        return solver.run(self._highs)
+
+    def _turn_to(self, new: Matrix) -> None:
+        old, highs = self._matrix, self._highs
+        for i in ((new.row_lower != old.row_lower) | (new.row_upper != old.row_upper)).nonzero()[0].tolist():
+            accepted(highs.changeRowBounds(i, new.row_lower[i], new.row_upper[i]), "a right-hand side")
+        for j in (new.cost != old.cost).nonzero()[0].tolist():
+            accepted(highs.changeColCost(j, new.cost[j]), "a cost")
+        self._matrix = new
+
+    def _catch_up(self, future: Pool) -> None:
+        selected = future.selected
+        if dropped := self._cuts_in_model & ~selected:
+            self._delete(lambda row: isinstance(row, int) and bool(dropped >> row & 1))
+        for index in members(selected & ~self._cuts_in_model):
+            intercept, slope = future.cuts[index]
+            # slope . outgoing - theta <= -intercept
+            entries = np.array((*slope, -1.0))
+            accepted(self._highs.addRow(-inf, -intercept, len(entries), self._cut_columns, entries), "a cut")
+            self._added.append(index)
+        self._cuts_in_model = selected
+        if self._sees_future != (bool(selected) or future.bound > -inf):
+            self._sees_future = not self._sees_future
+            span = (future.bound, inf) if self._sees_future else (0, 0)
+            accepted(self._highs.changeColBounds(2 * self._states, *span), "the bound")
+
+    def _delete(self, is_unwanted: Callable[[Added], bool]) -> None:
+        positions = [i for i, row in enumerate(self._added) if is_unwanted(row)]
+        rows = np.array(positions, np.int32) + self._own_rows
+        accepted(self._highs.deleteRows(len(rows), rows), "the removal of a row")
+        for i in reversed(positions):
+            del self._added[i]
