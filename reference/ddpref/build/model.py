@@ -19,6 +19,8 @@ MAX_OUTCOMES = 1_000_000
 class Model:
     """Add stages in order with `stage`, then call `problem`."""
 
+    __slots__ = ("_initial", "_name", "_sense", "_stages")
+
     def __init__(self, sense: Sense = "min", name: str = "") -> None:
         self._sense, self._name = sense, name
         self._initial: dict[str, Fraction] = {}
@@ -47,10 +49,24 @@ class StateTerms:
     def _misused(self, _: object = None) -> Term:
         return term(self)
 
-    __add__ = __sub__ = __mul__ = __rmul__ = __truediv__ = __pow__ = __neg__ = __le__ = __ge__ = _misused
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __pow__ = _misused
+    __neg__ = __abs__ = __le__ = __ge__ = _misused
 
 
 class StageBuilder:
+    # With slots, `stage.cost = ...` is an error and not a stage with no cost.
+    __slots__ = (
+        "_constraints",
+        "_costs",
+        "_discount",
+        "_initial",
+        "_name",
+        "_notes",
+        "_outcomes",
+        "_states",
+        "_variables",
+    )
+
     def __init__(self, name: str, discount: Fraction, initial: dict[str, Fraction]) -> None:
         self._name, self._discount, self._initial = name, discount, initial
         self._states: list[State] = []

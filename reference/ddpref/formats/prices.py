@@ -1,5 +1,6 @@
 """A table of daily prices: a column of dates, and one column for each asset."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -12,6 +13,7 @@ from ddpref.model.errors import InputError
 from ddpref.model.stage import require_distinct
 
 _MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
+_DATE_LIKE = re.compile(r"[0-9]{1,4}[-/][0-9]{1,2}[-/][0-9]{1,4}|[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2,4}")
 
 
 @dataclass(frozen=True)
@@ -31,23 +33,25 @@ def read_prices(path: FilePath) -> Prices:
 
 
 def _header(top: list[Line]) -> int | None:
-    """The first row that is as wide as the dated rows and stands above them."""
-    for index, (_, cells) in enumerate(top):
-        dated = [i for i, cell in enumerate(cells) if readings(cell)]
-        if index and dated and sum(cell[-1:].isdigit() for cell in cells) > 1:
-            above = top[index - 1].cells
-            if sum(map(bool, above)) < 1 + (dated[0] >= len(above) or bool(above[dated[0]])):
-                continue
-            if any(map(readings, above)):
-                return None
-            if dated[0] < len(above):
-                above[dated[0]] = above[dated[0]] or "date"  # data frames leave their index unnamed
-            return index - 1
+    """The last row before the dates begin. A title above it can hold a date too."""
+    for index, (above, below) in enumerate(pairwise(line.cells for line in top)):
+        dated = _date_column(below)
+        if dated is None or _date_column(above) is not None or not any(above[:dated] + above[dated + 1 :]):
+            continue
+        if not any(cell[:1].isalpha() and cell.lower() not in _MISSING for cell in below[:dated]):
+            above += [""] * (dated + 1 - len(above))
+            above[dated] = above[dated] or "date"  # data frames leave their index unnamed
+            return index
     return None
 
 
+def _date_column(cells: list[str]) -> int | None:
+    """A date that is no day of the calendar counts, so that its row is refused and not taken for a title."""
+    return next((i for i, cell in enumerate(cells) if readings(cell) or _DATE_LIKE.fullmatch(cell)), None)
+
+
 def _prices(table: Table) -> Prices:
-    dated = next(i for i, cell in enumerate(table.rows[0].cells) if readings(cell))
+    dated = _date_column(table.rows[0].cells) or 0
     columns = [(i, name) for i, name in enumerate(table.header) if i != dated]
     require_distinct((name for _, name in columns), "column")
     days = read_dates([(number, cells[dated]) for number, cells in table.rows])

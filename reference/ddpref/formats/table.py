@@ -40,6 +40,7 @@ def read_table(content: str, find_header: Callable[[list[Line]], int | None], wa
         except InputError:
             continue
         if (index := find_header(top)) is not None:
+            _require_titles(top[:index])
             return _aligned(top[index], [*top[index + 1 :], *lines], separator)
     raise InputError(f"no header was found in the first {MAX_TITLE_ROWS} rows: {wanted}")
 
@@ -53,6 +54,13 @@ def _lines(content: str, separator: str) -> Iterator[Line]:
                 yield Line(reader.line_num, cells)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: not valid CSV ({error}); is a quote left open?") from None
+
+
+def _require_titles(lines: list[Line]) -> None:
+    for number, cells in lines:
+        filled = [cell for cell in cells if cell]
+        if len(filled) > 1 and all(re.fullmatch("[-+0-9.,/eE]+", cell) for cell in filled):
+            raise InputError(f"line {number}: there is a row of numbers above the header; move or remove it")
 
 
 def _aligned(header: Line, rows: list[Line], separator: str) -> Table:

@@ -123,9 +123,9 @@ class Node:
         return tuple(item.number() for item in self.items(size))
 
     def bound(self, side: int) -> Fraction | None:
-        """A number, or None for null and for the infinity whose sign is `side`."""
+        """A number, or None for the infinity whose sign is `side`."""
         is_float = isinstance(self.value, float | Decimal)
-        if self.value is None or (is_float and Decimal(self.value) == Decimal("Infinity") * side):
+        if is_float and Decimal(self.value) == Decimal("Infinity") * side:
             return None
         return self.number()
 

@@ -125,7 +125,9 @@ class _Tree:
 
 def _applied(operator: str, arguments: list[Expression]) -> Expression:
     match operator, arguments:
-        case "*", [product, *factors]:
+        case "*", [_, *_]:
+            # Numbers come last, so that 2*x*y is twice x*y.
+            product, *factors = sorted(arguments, key=lambda factor: not factor.terms)
             for factor in factors:
                 product = operation("*", [product, factor])
             return product

@@ -2,7 +2,9 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
+from itertools import accumulate
 from typing import Any
 
 from ddpref.formats.algebra import require_size, size
@@ -32,27 +34,31 @@ def problem_from_toml(content: str) -> Problem:
     states = {
         name: entry.only("initial", *STATE_KEYS) for name, entry in document.get("states", {}).entries()
     }
-    stages: list[Stage] = []
-    notes, total = [], 0
-    for table in _tables(document["stages"]):
-        template = Template(table, states)
-        if len(stages) + template.periods > MAX_REPEAT:
-            table.refuse(f"there are more stages than the limit of {MAX_REPEAT:,}")
-        for period in range(template.periods):
-            stage, note = template.stage(period, len(stages) + 1)
-            stages.append(stage)
-            notes += [f'stage "{stage.name}": {note}'] if note else []
-            if period == 0:
-                total += size(stage) * template.periods
-                require_size(total)
+    templates = [Template(table, states) for table in _tables(document["stages"])]
+    built = list(_stages(templates))
     return Problem(
         _SENSES[document.get("sense", "min").choice(_SENSES, "a sense")],
         {name: entry["initial"].number() for name, entry in states.items()},
-        tuple(stages),
+        tuple(stage for stage, _ in built),
         document.get("name", "").text(),
         document.get("description", "").text(),
-        tuple(notes),
+        tuple(f'stage "{stage.name}": {note}' for stage, note in built if note),
     )
+
+
+def _stages(templates: list[Template]) -> Iterator[tuple[Stage, str | None]]:
+    """The limits are checked on each template's first stage, before the others are made."""
+    *starts, end = accumulate((template.periods for template in templates), initial=1)
+    if end - 1 > MAX_REPEAT:
+        raise InputError(f"there are more stages than the limit of {MAX_REPEAT:,}")
+    firsts, total = [], 0
+    for template, t in zip(templates, starts, strict=True):
+        firsts.append(template.stage(0, t))
+        total += size(firsts[-1][0]) * template.periods
+        require_size(total)
+    for template, t, first in zip(templates, starts, firsts, strict=True):
+        yield first
+        yield from (template.stage(period, t + period) for period in range(1, template.periods))
 
 
 def _tables(stages: Node) -> list[Node]:

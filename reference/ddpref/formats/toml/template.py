@@ -27,18 +27,20 @@ class Template:
         self.periods = self._periods()
         declared = dict.fromkeys([*self._bounds, *(s.incoming for s in self._states), *self._random])
         for name, entry in self._data.items():
-            if name in declared:
-                entry.refuse(f'"{name}" is also a variable or a random value; rename one')
+            if name in declared or name in states:
+                entry.refuse(f'"{name}" is also a variable, a state or a random value; rename one')
         self._has_t = ("repeat" in node or bool(self._data)) and "t" not in declared and "t" not in self._data
         known = dict.fromkeys([*self._data, *"t" * self._has_t])
         self._known = Scope(known, {})
-        scope = Scope(declared | known, {state.name: state for state in self._states})
+        self._scope = scope = Scope(declared | known, {state.name: state for state in self._states})
         self._cost = _expression(node.get("cost", 0), scope)
         self._relations = [(entry, _relation(entry, scope)) for entry in node.get("constraints", []).items()]
 
     def _periods(self) -> int:
         lists = [entry for entry in self._data.values() if isinstance(entry.value, list)]
-        periods = self._node.get("repeat", len(lists[0].value) if lists else 1).whole(1, MAX_REPEAT)
+        periods = self._node.get("repeat", max([1, *(len(entry.value) for entry in lists)])).whole(
+            1, MAX_REPEAT
+        )
         for entry in lists:
             if len(entry.value) != periods:
                 entry.refuse(f"there are {len(entry.value)} values for {periods} periods; give one for each")
@@ -69,7 +71,11 @@ class Template:
     def _bound(self, node: Node | None, side: int, data: _Data) -> Fraction | None:
         if node is None:
             return None
-        return _number(node, self._known, data) if isinstance(node.value, str) else node.bound(side)
+        if not isinstance(node.value, str):
+            return node.bound(side)
+        if names := _expression(node, self._scope).names - data.keys():
+            node.refuse(f'a bound cannot depend on "{min(names)}"; write a constraint instead')
+        return _number(node, self._known, data)
 
     def _outcomes(self, data: _Data) -> tuple[Outcome, ...]:
         if "probabilities" in self._node:

@@ -1,0 +1,178 @@
+import json
+from fractions import Fraction as F
+from itertools import product
+from random import Random
+
+import pytest
+from jsonschema import Draft202012Validator
+
+from ddpref.build import Model
+from ddpref.formats.cuts import cuts_from_json, cuts_to_json, read_cuts, write_cuts
+from ddpref.model.cuts import Cut
+from ddpref.model.errors import InputError
+from ddpref.model.options import Options
+from ddpref.solving import solve
+from support import PUBLIC, case
+
+CUT = {"intercept": 10, "coefficients": {"y": 3, "x": 2}}
+
+
+def chain(sense="min", states=("x", "y"), nodes=("1", "2"), bounds=((0, 9), (0, 9))):
+    model = Model(sense)
+    for node in nodes:
+        stage = model.stage(node, discount=0.5)
+        stage.random("r", [1, 2], [0.25, 0.75])
+        for name, (lower, upper) in zip(states, bounds, strict=False):
+            stage.cost(stage.state(name, initial=0, lower=lower, upper=upper).incoming / 4)
+    return model.problem()
+
+
+@pytest.mark.parametrize(("sense", "expected"), [("min", Cut(-7, (2, 3))), ("max", Cut(7, (-2, -3)))])
+def test_the_intercept_is_the_height_at_the_state_in_the_problems_own_sense(sense, expected):
+    [read] = cuts_from_json([{"node": "1", "single_cuts": [CUT | {"state": {"x": 1, "y": 5}}]}], chain(sense))
+    assert (read.stage, read.cut, read.intercept, read.slope, read.state) == (1, expected, 10, (2, 3), (1, 5))
+
+
+def test_every_cut_is_kept_in_file_order():
+    entries = [
+        {"node": 2, "single_cuts": [{"intercept": 0, "coefficients": {}}]},
+        {
+            "node": "1",
+            "multi_cuts": [CUT | {"realization": 2}],
+            "single_cuts": [CUT],
+            "risk_set_cuts": [[0.125, 0.375]],
+        },
+        {"node": "1", "single_cuts": [CUT]},
+    ]
+    cuts = cuts_from_json(entries, chain())
+    assert [(c.node, c.stage, c.index, c.realization) for c in cuts] == [
+        ("2", 2, 1, None),
+        ("1", 1, 1, None),
+        ("1", 1, 2, 2),
+        ("1", 1, 3, None),
+    ]
+    assert cuts[0].cut == Cut(0, (0, 0))
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ({"node": "3"}, '"3" is not a node of the problem. There are "1", "2"'),
+        ({"single_cut": [CUT]}, 'Did you mean "single_cuts"'),
+        (
+            {"single_cuts": [CUT | {"coefficients": {"x": 1, "yy": 1}}]},
+            'not a state of the problem. Did you mean "y"',
+        ),
+        ({"single_cuts": [CUT | {"coefficients": {"x": 1}}]}, 'the state "y" is missing'),
+        ({"single_cuts": [CUT | {"state": {"x": 1}}]}, 'the state "y" is missing'),
+        ({"single_cuts": [CUT | {"realization": 1}]}, "not a known key"),
+        ({"single_cuts": [CUT, CUT | {"intercept": float("nan")}]}, r"single_cuts\[2\].intercept: .*finite"),
+        ({"single_cuts": [CUT | {"intercept": None}]}, "not null"),
+        ({"multi_cuts": [CUT]}, '"realization" is missing'),
+        ({"multi_cuts": [CUT | {"realization": 0}]}, "from 1 to 2"),
+        ({"node": "2", "multi_cuts": [CUT | {"realization": 1}]}, "is the last"),
+        ({"risk_set_cuts": [[0, 0.5]]}, "Risk measures are not supported"),
+        ({"risk_set_cuts": [[0.5]]}, "1 weights"),
+    ],
+)
+def test_no_cut_is_passed_over(entry, message):
+    with pytest.raises(InputError, match=message):
+        cuts_from_json([{"node": "1"} | entry], chain())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "node,intercept,x,y\n1,1250.5,-0.25,3\n",
+        "y,Intercept,x,NODE\n3,1250.5,-1/4,1",
+        "node;intercept;x;y\n1;1250,5;-2,5E-1;3\n",
+        "node;intercept;x;y\n1;1.250,50;-0,25;3\n",
+        "node\tintercept\tx\ty\n1\t1 250.5\t\u22120.25\t3\n",
+        'node,intercept,x,y\n1,"1,250.5",-.25,3\n',
+        '"node", "intercept", "x", "y"\n"1", "1250,5", "-0,25", "3"\n',
+        "sep=;\nCuts, May, run 2\n;;;\n;node;intercept;x;y;\n\n;1;1250,5;-0,25;3;\n;;;;;\n",
+    ],
+)
+def test_csv_dialects(text, saved):
+    [read] = read_cuts(saved("a.csv", text), chain())
+    assert (read.node, read.cut) == ("1", Cut(F("1250.5"), (F("-0.25"), 3)))
+
+
+def test_the_one_slope_can_be_headed_slope(saved):
+    assert read_cuts(saved("a.csv", "node,intercept,slope\n1,1.125,3"), chain(states="x"))[0].cut == Cut(
+        1.125, (3,)
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,2,3,4", "needs the row node,intercept,x,y"),
+        ("node,intercept,x\n1,2,3", 'no column for the state "y"'),
+        ("node,intercept,x,y,z\n1,2,3,4,5", '"z" is not a state'),
+        ("node,intercept,x,y,x\n1,2,3,4,5", "two columns"),
+        ("node,intercept,x,y\n\n7,2,3,4", 'line 3: "7" is not a node'),
+        ("node,intercept,x,y\n1,2,3", 'line 2, column "y": the number is missing'),
+        ("node,intercept,x,y\n1,2,5,3,4", "line 2: a cell has no heading"),
+        ("node,intercept,x,y\n1,NaN,3,4", "not a finite number"),
+        ("node;intercept;x;y\n1;1,250;3;4", "decimal or a thousands mark"),
+        ("node;intercept;x;y\n1;1.250;3;4", "decimal or a thousands mark"),
+        ("node;intercept;x;y\n1;1,5;2,5;3.5", 'does not have the decimal mark ","'),
+        ("node;intercept;x;y\n1;1,5;2.5;1.250", "does not have the decimal mark"),
+        ("1,2,3,4\nnode,intercept,x,y\n1,2,3,4", "line 1: .*above the header"),
+    ],
+)
+def test_a_faulty_table_is_refused(text, message, saved):
+    with pytest.raises(InputError, match=message):
+        read_cuts(saved("a.csv", text), chain())
+
+
+@pytest.mark.parametrize("file", ["a.json", "a.csv"])
+def test_a_run_gives_every_cut_and_then_its_bound(file, tmp_path):
+    problem = case("mixed-rows-max")
+    run = solve(problem, Options(bound=F(1000))).run
+    assert write_cuts(run, tmp_path / file) == []
+    *cuts, flat = (cut for cut in read_cuts(tmp_path / file, problem) if cut.stage == 1)
+    assert (flat.intercept, set(flat.slope)) == (1000, {0})
+    assert [float(c.cut.intercept) for c in cuts] == pytest.approx(
+        [i.steps[1].cut.intercept for i in run.iterations]
+    )
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+@pytest.mark.parametrize("bounds", [((-7, 9), (2, 5)), ((-3, None), (None, 4))])
+def test_rounding_never_raises_a_cut_where_the_state_can_be(sense, bounds):
+    problem, random, notes = chain(sense, bounds=bounds), Random(0), []
+    numbers = [[F(random.randint(-999, 999), random.randint(1, 99)) for _ in range(3)] for _ in range(200)]
+    exact = [Cut(a, (b, c)) for a, b, c in numbers]
+    written = cuts_from_json(json.loads(json.dumps(cuts_to_json(problem, {1: exact}, notes))), problem)
+    corners = list(product(*((-(10**30) if a is None else a, 10**30 if b is None else b) for a, b in bounds)))
+    for cut, read in zip(exact, written, strict=True):
+        assert all(read.cut(corner) <= cut(corner) for corner in corners)
+        assert cut((2, 3)) - read.cut((2, 3)) < 1e-11
+    assert notes == []
+
+
+def test_a_free_state_gets_a_note_when_its_slope_is_rounded():
+    problem, notes = chain(bounds=((None, None),) * 2), []
+    cuts_to_json(problem, {1: [Cut(F(0), (F(1, 2), F(1, 3)))]}, notes)
+    assert [note[:13] for note in notes] == ['the state "y"']
+
+
+def test_names_stay_text_in_csv(tmp_path):
+    problem = chain(states=("=A1+1", " node;\r\n"), nodes=("@a", "-1", "last"))
+    run = solve(problem).run
+    for file in ("a.csv", "a.json"):
+        write_cuts(run, tmp_path / file)
+    assert (tmp_path / "a.csv").read_text().startswith("node,intercept,'=A1+1',' node;\\r\\n'\n'@a',")
+    assert read_cuts(tmp_path / "a.csv", problem) == read_cuts(tmp_path / "a.json", problem)
+
+
+@pytest.mark.skipif(not PUBLIC.exists(), reason="other people's files are absent")
+def test_sddp_jls_files_are_read_and_ours_follow_its_schema():
+    path = PUBLIC / "convex_v1.14.0.cuts.json"
+    problem = chain(states="x", nodes=[entry["node"] for entry in json.loads(path.read_text())])
+    assert len(read_cuts(path, problem)) == 221
+    written = cuts_to_json(problem, {1: [Cut(F(1, 3), (F(2),))]})
+    Draft202012Validator(json.loads((PUBLIC / "cuts.schema.json").read_text())).validate(written)
+    assert all(entry.keys() == {"node", "single_cuts", "multi_cuts", "risk_set_cuts"} for entry in written)

@@ -1,0 +1,176 @@
+"""What is written is read back the same, by us and by others."""
+
+import json
+from dataclasses import replace
+from fractions import Fraction as F
+
+import highspy
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from jsonschema import Draft202012Validator
+from referencing import Registry
+from referencing.jsonschema import DRAFT202012
+
+from ddpcheck.strategies import convex_problems, linear_problems, stochastic_problems
+from ddpref.build import Model, between, exp
+from ddpref.formats import read_problem, write_problem
+from ddpref.formats.files import json_text, parse_json
+from ddpref.formats.sof import problem_from_sof, problem_to_sof
+from ddpref.formats.toml import problem_from_toml, problem_to_toml
+from ddpref.instances import load
+from ddpref.model.errors import InputError
+from ddpref.solving import solve
+from support import ANSWERS, PUBLIC, case
+
+seeded = settings(
+    max_examples=60, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+problems = linear_problems() | convex_problems() | stochastic_problems()
+names = st.text(st.characters(codec="utf-8") | st.sampled_from(" `\"'\\.:[]#=\n\x7f"), min_size=1, max_size=5)
+name_sets = st.lists(names.filter(lambda name: name[0] != "#"), min_size=5, max_size=5, unique=True)
+
+
+def through_sof(problem, notes=None):
+    return problem_from_sof(parse_json(json_text(problem_to_sof(problem, notes))))
+
+
+def named(stage_name, state, variable, rain, row, number=F(3, 2), power=1):
+    model = Model("max", name=stage_name)
+    stage = model.stage(stage_name)
+    s, x = stage.state(state, initial=number, lower=0, upper=9), stage.variable(variable, upper=number)
+    stage.require(between(-1, s.outgoing - s.incoming + x + stage.random(rain, [1, 2]), 3), name=row)
+    stage.cost(number * x - (s.outgoing + 1) ** power + 7)
+    return model.problem()
+
+
+def lowered(problem):
+    """What the engines see, which is the same however the algebra is grouped."""
+    return [
+        (
+            weight,
+            form.cost,
+            form.bounds,
+            [(row.name, row.terms, row.sides) for row in form.rows],
+            len(form.curves),
+        )
+        for branches in problem.branches
+        for weight, form in branches
+    ]
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+@pytest.mark.parametrize("file", ["a.toml", "a.sof.json.gz"])
+def test_the_cases_come_back_equal(name, file, tmp_path):
+    assert write_problem(case(name), tmp_path / file) == []
+    assert read_problem(tmp_path / file) == case(name)
+
+
+@seeded
+@given(problems)
+def test_random_problems_come_back_the_same_or_with_a_note(problem):
+    assert lowered(problem_from_toml(problem_to_toml(problem))) == lowered(problem)
+    notes = []
+    assert lowered(through_sof(problem, notes)) == lowered(problem) or notes
+
+
+@seeded
+@given(name_sets, st.fractions(), st.sampled_from([1, 2, F(4, 3)]))
+def test_any_name_and_any_number_survive(words, number, power):
+    problem, notes = named(*words, number, power), []
+    assert problem_from_toml(problem_to_toml(problem)) == problem
+    assert (through_sof(problem, notes) == problem) == (not notes)
+    assert through_sof(named(*words)) == named(*words)
+
+
+def test_a_number_with_no_decimal_is_rounded_with_a_note_and_a_long_decimal_is_kept():
+    notes = []
+    assert through_sof(named(*"abcde", F(1, 3)), notes).initial == {"b": F("0.3333333333333333")}
+    assert 'stage "a": 1/3 was rounded to 0.3333333333333333' in notes
+    assert through_sof(named(*"abcde", F(1, 2**80))).initial == {"b": F(1, 2**80)}
+
+
+def test_a_quadratic_on_the_edge_of_convexity_is_not_rounded():
+    model = Model()
+    stage = model.stage()
+    x, y = stage.variable("x"), stage.variable("y")
+    stage.cost(x**2 + x * y * 2 / 3 + y**2 / 9)
+    assert through_sof(model.problem()) == model.problem()
+
+
+def test_a_random_coefficient_is_written_as_a_quadratic_term():
+    model = Model()
+    stage = model.stage()
+    stage.cost((stage.random("r", [1, 2]) + 3) * (stage.variable("x") - 1))
+    function = problem_to_sof(model.problem())["subproblems"]["1"]["subproblem"]["objective"]["function"]
+    assert function["quadratic_terms"] == [{"variable_1": "r", "variable_2": "x", "coefficient": 1}]
+    assert lowered(through_sof(model.problem())) == lowered(model.problem())
+
+
+@pytest.mark.parametrize("file", ["a.toml", "a.sof.json"])
+def test_a_constraint_with_no_side_is_left_out_with_a_note(file, tmp_path):
+    model = Model()
+    stage = model.stage()
+    stage.require(between(None, stage.variable("x"), None))
+    assert "left out" in write_problem(model.problem(), tmp_path / file)[0]
+    assert read_problem(tmp_path / file).stages[0].constraints == ()
+
+
+@pytest.mark.skipif(not PUBLIC.exists(), reason="the schemas are absent")
+def test_what_is_written_follows_the_public_schemas():
+    sof, mof = (json.loads((PUBLIC / f"{name}.schema.json").read_text()) for name in ("sof-1", "mof.1"))
+    address = "https://jump.dev/MathOptFormat/schemas/mof.1.schema.json"
+    validator = Draft202012Validator(
+        sof, registry=Registry().with_resource(address, DRAFT202012.create_resource(mof))
+    )
+    model = Model()
+    stage = model.stage(discount="1/3")
+    x = stage.variable("x")
+    stage.require(x >= 0, x >= 0, x >= 0, exp(x) / 3 + abs(x) <= 9)
+    for problem in (model.problem(), named(*"abcde"), load("reservoir:T=2"), case("ball"), case("exp-log")):
+        validator.validate(json.loads(json_text(problem_to_sof(problem))))
+    assert not validator.is_valid({**problem_to_sof(problem), "root": {}})
+
+
+def highs_optimum(path):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    assert highs.readModel(str(path)) == highspy.HighsStatus.kOk
+    highs.run()
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getObjectiveValue()
+
+
+@pytest.mark.parametrize("file", ["a.mps", "a.lp"])
+@pytest.mark.parametrize(
+    "name", ["reservoir", "reservoir-random", "mixed-rows-max", "degenerate", "no-recourse"]
+)
+def test_highs_finds_the_known_optimum_in_the_extensive_form(name, file, tmp_path):
+    write_problem(case(name), tmp_path / file)
+    assert highs_optimum(tmp_path / file) == pytest.approx(float(F(ANSWERS[name]["optimum"])))
+
+
+@pytest.mark.parametrize("file", ["a.mps", "a.lp"])
+def test_odd_names_stay_apart_in_the_extensive_form_and_changes_are_noted(file, tmp_path):
+    problem = named("End\n", "é|x", "è|x_out", "free", "c: 1 >= \\", F(-1, 3))
+    problem = replace(
+        problem, stages=(replace(problem.stages[0], cost=-problem.stages[0].cost),), sense="min"
+    )
+    notes = write_problem(problem, tmp_path / file)
+    assert highs_optimum(tmp_path / file) == pytest.approx(float(solve(problem).lower))
+    assert 'the name "é|x_out" is written as __x_out' in notes
+    assert any("-1/3 was rounded" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("source", "file", "message"),
+    [
+        ("smoothing", "a.mps", "linear"),
+        ("reservoir:T=24", "a.lp", "too many"),
+        ("workshop", "a.txt", "must end in"),
+    ],
+)
+def test_what_cannot_be_written_leaves_no_file(source, file, message, tmp_path):
+    with pytest.raises(InputError, match=f"{file}: .*{message}"):
+        write_problem(load(source), tmp_path / file)
+    assert not list(tmp_path.iterdir())
