@@ -79,7 +79,7 @@ def stage_plans(
     state = st.integers(0, states - 1)
     fallbacks = ["rest", "stay", "rest", "stay", "stay", "forced"] if limits or curves else ["rest"]
     move = st.builds(
-        Move, st.sampled_from([0, -4, 0, 1]), st.sampled_from([8, 2, 8, 6]), st.sampled_from(fallbacks)
+        Move, st.sampled_from([0, -4, -4, -1]), st.sampled_from([8, 2, 8, 6]), st.sampled_from(fallbacks)
     )
     limit = st.builds(
         Limit,

@@ -50,13 +50,17 @@ def _problems(
 ) -> Problem:
     if not 1 <= max_states <= len(STATE_NAMES) or max_stages < 2:
         raise InputError(f"max_states must be from 1 to {len(STATE_NAMES)}, and max_stages at least 2")
-    count = min(draw(st.sampled_from([1, 1, 2, 2, 2, 3])), max_states)
+    count = draw(st.sampled_from([1, 1, 2, 2, 3]))
     sense = draw(st.sampled_from(SENSES))
     unit = draw(st.sampled_from([1, 1, 4, 8] if doubles else [1, 1, 3, 10]))
     parts = 4 if doubles else draw(st.sampled_from([4, 5, 6]))
     initial = draw(st.tuples(*[st.integers(0, 4)] * max_states))
-    # Small coefficients give ties. Many pieces with large ones give long runs, in which rules drop cuts.
-    size, pieces, limits = draw(st.sampled_from([(2, (0, 3), 2), (9, (0, 4), 2), (20, (2, 6), 0)]))
+    # Small coefficients give ties. Many stages and pieces with large ones give long runs that drop many cuts.
+    size, most_pieces, limits = draw(st.sampled_from([(2, 3, 2), (9, 4, 2), (20, 8, 0)]))
+    is_long = draw(st.booleans()) and limits == 0
+    least_stages, pieces = 2, (0, most_pieces)
+    if is_long:
+        count, least_stages, pieces = 2, max(max_stages - 1, 2), (4, most_pieces)
     if curves:
         size, pieces, limits = min(size, 4), (0, 2), min(limits, 1)
     plans = stage_plans(max_states, size, pieces, limits, curves, outcomes)
@@ -64,7 +68,7 @@ def _problems(
     start = {name: Fraction(value) for name, value in zip(STATE_NAMES[:count], initial, strict=False)}
     ranges = {name: Range(value, value) for name, value in start.items()}
     stages = []
-    for number, plan in enumerate(draw(st.lists(plans, min_size=2, max_size=max_stages)), 1):
+    for number, plan in enumerate(draw(st.lists(plans, min_size=least_stages, max_size=max_stages)), 1):
         builder = StageBuilder(plan, ranges, parts)
         stages.append(builder.stage(str(number), Fraction(1 if sense == "min" else -1, unit)))
         ranges = builder.after
