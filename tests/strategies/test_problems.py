@@ -1,0 +1,113 @@
+from fractions import Fraction
+from functools import cache
+
+import pytest
+
+from ddpcheck.campaigns.search import search
+from ddpcheck.claims.assumptions import assumptions
+from ddpcheck.strategies import convex_problems, linear_problems, stochastic_problems
+from ddpref.formats.sof import problem_to_sof
+from ddpref.formats.toml import problem_from_toml, problem_to_toml
+from ddpref.model.errors import InputError
+
+FAMILIES = [linear_problems, convex_problems, stochastic_problems]
+
+
+@cache
+def drawn(family, count=60, **limits):
+    problems = []
+    search(family(**limits), lambda problem: problems.append(problem) or [], examples=count, seed=0)
+    return problems
+
+
+def rows(problems):
+    return [row for problem in problems for forms in problem.forms for form in forms for row in form.rows]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_problem_satisfies_h1(family):
+    for problem in drawn(family)[:30]:
+        assert [part for part in assumptions(problem) if not part.holds] == []
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_with_doubles_no_number_is_rounded_in_a_file(family):
+    for problem in drawn(family, 25, doubles=True):
+        notes = []
+        problem_to_sof(problem, notes)
+        assert notes == []
+        for branches in problem.branches:
+            for weight, form in branches:
+                numbers = [weight, form.cost.constant, *form.cost.terms.values()]
+                assert all(Fraction(float(number)) == number for number in numbers)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_saved_problem_reads_back_with_its_variables_and_rows_in_order(family):
+    def layout(problem):
+        return [
+            (form.cost, list(form.bounds.items()), [(row.terms, row.sides) for row in form.rows])
+            for forms in problem.forms
+            for form in forms
+        ]
+
+    for problem in drawn(family):
+        assert layout(problem_from_toml(problem_to_toml(problem))) == layout(problem)
+
+
+def test_linear_problems_have_the_variety_that_they_promise():
+    problems = drawn(linear_problems)
+    assert all(problem.is_linear and problem.is_deterministic for problem in problems)
+    assert {problem.sense for problem in problems} == {"min", "max"}
+    assert {len(problem.states) for problem in problems} == {1, 2, 3}
+    assert {len(problem.stages) for problem in problems} == {2, 3, 4, 5, 6}
+    assert any(domain.rows for problem in problems for domain in problem.domains)
+    two_sided = [row.sides for row in rows(problems) if None not in row.sides]
+    assert {sides.lower == sides.upper for sides in two_sided} == {True, False}
+    stages = [stage for problem in problems for stage in problem.stages]
+    assert any(len(set(stage.constraints)) < len(stage.constraints) for stage in stages)
+    assert any(stage.cost.constant and "a_in" in stage.cost.terms for stage in stages)
+
+
+def test_convex_problems_use_every_kind_of_curve():
+    curves = [c for p in drawn(convex_problems) for [form] in p.forms for c in form.curves.values()]
+    assert {type(curve.function).__name__ for curve in curves} == {
+        "Exp",
+        "NegativeLog",
+        "XLogX",
+        "Power",
+        "Norm",
+    }
+    assert any(curve.name.startswith("#in:") for curve in curves)
+
+
+def test_stochastic_problems_have_unequal_and_zero_probabilities_and_discounts():
+    stages = [stage for problem in drawn(stochastic_problems) for stage in problem.stages]
+    probabilities = [{outcome.probability for outcome in stage.outcomes} for stage in stages]
+    assert any(0 in each for each in probabilities)
+    assert any(len(each - {0}) > 1 for each in probabilities)
+    assert any(stage.discount < 1 for stage in stages)
+
+
+def test_limits_are_kept():
+    for problem in drawn(stochastic_problems, 20, max_states=1, max_stages=2, max_outcomes=2):
+        assert (len(problem.states), len(problem.stages)) == (1, 2)
+        assert problem.tree_size() <= 6
+
+
+@pytest.mark.parametrize(
+    "limits", [{"max_states": 4}, {"max_states": 0}, {"max_stages": 1}, {"max_outcomes": 1}]
+)
+def test_limits_that_cannot_be_met_are_refused(limits):
+    with pytest.raises(InputError, match=next(iter(limits))):
+        drawn(stochastic_problems, 2, **limits)
+
+
+def test_a_problem_shrinks_to_little_more_than_what_makes_it_fail():
+    def has_a_row_in_stage_three(problem):
+        return ["found"] if problem.stages[2:] and problem.stages[2].constraints else []
+
+    problem = search(linear_problems(), has_a_row_in_stage_three, examples=30, seed=0)["found"]
+    assert (len(problem.states), len(problem.stages)) == (1, 3)
+    assert len(rows([problem])) <= 2
+    assert not any(stage.cost.terms.keys() - {"z"} for stage in problem.stages)
