@@ -100,11 +100,13 @@ def checked_tolerance(tolerance: Number) -> Fraction:
 def causes_of(sweep: Sweep, cuts: Sequence[FileCut], rulings: Mapping[int, Ruling]) -> dict[int, str | None]:
     """For some invalid cuts of the latest nodes, where a fault starts: earlier ones inherit its errors."""
     found = {i: (cuts[i], witness) for i in sorted(rulings) if (witness := rulings[i].witness)}
-    distinct = {(cut.stage, cut.realization, cut.cut): i for i, (cut, _) in reversed(found.items())}
+    keys = {i: (cut.stage, cut.realization, cut.cut) for i, (cut, _) in found.items()}
+    distinct = {key: i for i, key in reversed(keys.items())}
     examined = sorted(distinct.values(), key=lambda i: (-cuts[i].stage, i))[:EXAMINED]
     with suppress(clock.TimeUp), clock.limit(EXTRA_SECONDS):
         causes = likely_causes(sweep, list(found.values()), [found[i] for i in examined])
-        return dict(zip(examined, causes, strict=True))
+        by_key = {keys[i]: cause for i, cause in zip(examined, causes, strict=True)}
+        return {i: by_key.get(key) for i, key in keys.items()}
     return {}
 
 

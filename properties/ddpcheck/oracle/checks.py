@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from ddpcheck.oracle.auditing import causes_of, explanation, verdict_on
+from ddpcheck.oracle.causes import CAUSES
 from ddpcheck.oracle.faults import Fault
 from ddpcheck.oracle.judging import Ruling
 from ddpcheck.oracle.replies import Reply
@@ -17,11 +18,15 @@ from ddpref.model.wording import number
 
 @dataclass
 class Findings:
-    """`checked` has the checks that had something to look at, and `faults` a message for each that failed."""
+    """`checked` has the checks that had something to look at, and `faults` a message for each that failed.
+
+    `hint` is the likely cause of an invalid cut.
+    """
 
     checked: set[str] = field(default_factory=set)
     faults: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    hint: str = ""
 
 
 def check_bounds(
@@ -59,7 +64,7 @@ def _ends(lower: Fraction | None, upper: Fraction | None) -> str:
     return " and ".join(f"the {side} bound {number(end)}" for side, end in ends if end is not None)
 
 
-def check_cuts(request: Request, reply: Reply, tolerance: Fraction, found: Findings) -> None:
+def check_cuts(request: Request, reply: Reply, tolerance: Fraction, found: Findings, *, hint: bool) -> None:
     """It reports the latest node that has an invalid cut, since earlier ones inherit its errors."""
     cuts, sweep = reply.cuts, Sweep(request.problem, tolerance)
     invalid: dict[int, Ruling] = {}
@@ -73,9 +78,10 @@ def check_cuts(request: Request, reply: Reply, tolerance: Fraction, found: Findi
         if ruling.verdict == "invalid":
             invalid[position] = ruling
     if invalid:
-        causes = causes_of(sweep, cuts, invalid)
+        causes = causes_of(sweep, cuts, invalid) if hint else {}
         first = min(invalid, key=lambda position: (causes.get(position) is None, position))
-        row = verdict_on(request.problem, cuts[first], invalid[first], causes.get(first))
+        row = verdict_on(request.problem, cuts[first], invalid[first])
+        found.hint = CAUSES.get(causes.get(first) or "", "")
         found.faults["cuts"] = explanation(request.problem, row)
 
 

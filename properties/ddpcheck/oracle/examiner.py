@@ -94,7 +94,7 @@ class Examiner:
             found.warnings += reply.warnings
             check_bounds(request, reply, setup.tolerance, is_stochastic, found)
             if only in (None, "cuts"):
-                check_cuts(request, reply, setup.tolerance, found)
+                check_cuts(request, reply, setup.tolerance, found, hint=only is None)
             if only in (None, "feasibility", "cost"):
                 check_trajectory(request, reply, setup.tolerance, found)
         return exchange
@@ -104,6 +104,7 @@ class Examiner:
         if failure.exchange.timed_out:
             return failure
         check, problem = failure.check, failure.exchange.request.problem
+        smallest, deadline = failure.exchange, time.monotonic() + seconds
         self._solver.stop()
         for _ in range(REPEATS):
             again = self.examine(problem, check)
@@ -111,8 +112,9 @@ class Examiner:
                 return _unrepeatable(failure)
             if again.timed_out:
                 return failure
+            if time.monotonic() >= deadline - seconds / 2:
+                break
         varies = again.found.faults[check] != failure.message
-        smallest, deadline = failure.exchange, time.monotonic() + seconds
 
         def fails(candidate: Problem) -> bool:
             nonlocal smallest
@@ -127,8 +129,12 @@ class Examiner:
 
         with suppress(_OutOfTime):
             shrunk(problem, fails)
-        remark = "\nAsked the same problem again, it failed with other numbers." * varies
-        return replace(failure, message=smallest.found.faults[check] + remark, exchange=smallest)
+        lines = [smallest.found.faults[check]]
+        # On a shrunk problem too many changes would mend a cut.
+        if check == "cuts" and (hint := failure.exchange.found.hint):
+            lines.append(f"A hint from an invalid cut of {failure.origin}. {hint}")
+        lines += ["Asked the same problem again, it failed with other numbers."] * varies
+        return replace(failure, message="\n".join(lines), exchange=smallest)
 
 
 def _unrepeatable(failure: Failure) -> Failure:

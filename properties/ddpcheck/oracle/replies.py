@@ -38,7 +38,8 @@ def read_reply(line: str, problem: Problem, *, is_stochastic: bool) -> Reply:
 def _read(reply: Node, problem: Problem, is_stochastic: bool) -> Reply:
     if (reason := reply.get("unsupported").value) not in (None, False):
         return Reply(unsupported=f"{reason!s:.200}")
-    lower, upper = reply.get("lower").bound(-1), reply.get("upper").bound(1)
+    sides = ((reply.get("lower"), -1), (reply.get("upper"), 1))
+    lower, upper = (None if node.value is None else node.bound(side) for node, side in sides)
     if lower is None and upper is None:
         keys = ", ".join(f'"{key}"' for key, _ in reply.entries()) or "none"
         reply.refuse(f'it needs a number for "lower" or for "upper"; its keys are {keys:.200}')

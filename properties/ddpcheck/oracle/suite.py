@@ -1,7 +1,7 @@
 """The test of a solver: the pointed problems, then random ones, then a closer look at each failure."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -45,27 +45,28 @@ def run_suite(
 ) -> Report:
     """Each check's first failure, shrunk. A given `problem` is the only one asked, and is not shrunk.
 
-    All pointed problems are asked. Random ones are asked until there is a failure, unless `keep_going`.
+    It stops at the first problem that fails, or with `keep_going` at the first that hangs.
     """
     pointed = [problem] if problem else pointed_problems(setup.family)
     total, exchanges = len(pointed) + (0 if problem else examples), dict[int, Exchange | None]()
+    problems = list(pointed)
     last = total  # no later problem is asked or counted, so the report does not depend on `jobs`
 
     def tasks() -> Iterator[tuple[int, Problem]]:
-        for task in enumerate(_problems(pointed, setup.family, total - len(pointed), seed, lambda: last)):
-            if task[0] > last:
+        for position in range(total):
+            if position == len(problems) <= last:
+                problems.extend(random_problems(setup.family, examples, seed))
+            if position > last or position == len(problems):
                 return
-            yield task
+            yield position, problems[position]
 
     with closing(Examiner(setup)) as examiner:
         work = partial(_examine, examiner) if jobs == 1 else partial(_in_worker, setup)
         for (position, _), exchange in completed(work, tasks(), jobs=jobs):
             exchanges[position] = exchange
             progress(len(exchanges), total, "")
-            if exchange and exchange.timed_out:
+            if exchange and (exchange.timed_out or (exchange.found.faults and not keep_going)):
                 last = min(last, position)
-            elif exchange and exchange.found.faults and not keep_going:
-                last = min(last, max(position, len(pointed) - 1))
         report = Report()
         for position in sorted(exchanges)[: last + 1]:
             name = f'the pointed problem "{pointed[position].name}"' if position < len(pointed) else ""
@@ -96,14 +97,6 @@ def _count(report: Report, exchange: Exchange | None, origin: str) -> None:
     for check, message in exchange.found.faults.items():
         if all(failure.check != check for failure in report.failures):
             report.failures.append(Failure(check, message, origin, exchange))
-
-
-def _problems(
-    pointed: Sequence[Problem], family: str, examples: int, seed: int, last: Callable[[], int]
-) -> Iterator[Problem]:
-    yield from pointed
-    if examples and last() >= len(pointed):
-        yield from random_problems(family, examples, seed)
 
 
 def random_problems(family: str, examples: int, seed: int) -> list[Problem]:

@@ -1,0 +1,74 @@
+"""The oracle's long measurements: python tests/benchmarks/oracle.py faults|right|audits
+
+faults: each fault planted in the solver of docs/solvers.md, under the default `ddpcheck test`.
+right:  that solver as it is, and the HiGHS engine, on many random problems.
+audits: the cuts of two large runs of the HiGHS engine.
+
+CPU times include the solver's. The exit status is 1 if a fault is missed or a false alarm is raised.
+"""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+
+import planted
+
+SOLVER = shlex.join([sys.executable, "solver.py"])
+ENGINE = "ddpcheck.oracle.engine:highs"
+
+
+def ddpcheck(*words):
+    """The JSON report, and the times as text."""
+    started, before = time.monotonic(), os.times()
+    ran = subprocess.run([sys.executable, "-m", "ddpcheck", *words, "--json"], capture_output=True, text=True)
+    after = os.times()
+    cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    return json.loads(ran.stdout), f"{cpu:6.1f} s CPU {time.monotonic() - started:6.1f} s wall"
+
+
+def faults():
+    for name, fault in planted.FAULTS.items():
+        Path("solver.py").write_text(planted.source(name))
+        report, times = ddpcheck("test", "--solver", SOLVER, "--family", fault.family)
+        stages = {
+            f["check"]: len(json.loads(Path(f["problem"]).read_text())["nodes"]) for f in report["failures"]
+        }
+        print(f"{name:38} {times}  stages after shrinking: {stages or 'MISSED'}", flush=True)
+        yield bool(stages)
+
+
+def right():
+    Path("solver.py").write_text(planted.source())
+    runs = [(SOLVER, "linear", 2000), (SOLVER, "stochastic", 300)]
+    runs += [(ENGINE, "linear", 500), (ENGINE, "stochastic", 300), (ENGINE, "convex", 300)]
+    for solver, family, examples in runs:
+        report, times = ddpcheck("test", "--solver", solver, "--family", family, "--examples", str(examples))
+        print(f"{solver[-9:]} {family:10} {times}  {report}", flush=True)
+        yield report["passed"]
+
+
+def audits():
+    for problem, limit in [("inventory:T=600", ["--gap", "0.1"]), ("reservoir:T=24,outcomes=10", [])]:
+        ddpcheck("solve", problem, "--engine", "highs", *limit, "--cuts", "cuts.json")
+        report, times = ddpcheck("audit", problem, "cuts.json")
+        verdicts = Counter(row["verdict"] for row in report["cuts"])
+        print(f"{problem:28} {times}  {dict(verdicts)}", flush=True)
+        yield verdicts.keys() == {"valid"}
+
+
+if __name__ == "__main__":
+    measurements = {"faults": faults, "right": right, "audits": audits}
+    if not sys.argv[1:] or not measurements.keys() >= set(sys.argv[1:]):
+        sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        outcomes = [outcome for name in sys.argv[1:] for outcome in measurements[name]()]
+    sys.exit(not all(outcomes))

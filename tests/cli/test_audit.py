@@ -1,0 +1,61 @@
+import json
+from fractions import Fraction
+
+import pytest
+
+from commands import run
+from support import CASES
+
+PROBLEM, CUTS = CASES / "reservoir.sof.json", CASES / "reservoir.cuts.json"
+
+
+def test_an_invalid_cut_comes_with_its_exact_numbers():
+    ran = run("audit", PROBLEM, CUTS, "--json")
+    assert ran.status == 1
+    assert [(row["node"], row["index"]) for row in ran.json["cuts"]] == [
+        (n, i) for n in "123" for i in (1, 2, 3)
+    ]
+    row = ran.json["cuts"][4]
+    assert (row["verdict"], row["excess"]) == ("invalid", "10")
+    assert Fraction(row["cut_value"]) == 273 - 4 * (Fraction(row["state"]["volume"]) - 80)
+    assert Fraction(row["cut_value"]) - Fraction(row["true_value"]) == 10
+    assert "9 cuts: 5 valid, 4 invalid, 0 undecided" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("name", "file"), [("mixed-rows-max", "cuts.json"), ("reservoir-random", "cuts.csv")]
+)
+def test_the_cuts_of_an_exact_solve_pass_with_no_tolerance(name, file, tmp_path):
+    run("solve", CASES / f"{name}.sof.json", "--cuts", tmp_path / file)
+    ran = run("audit", CASES / f"{name}.sof.json", tmp_path / file, "--tolerance", "0", "--json")
+    assert ran.status == 0
+    assert 0 <= Fraction(ran.json["distance"]) < 1e-9
+
+
+def test_undecided_cuts_give_status_three():
+    ran = run("audit", PROBLEM, CUTS, "--time-limit", "1e-9")
+    assert ran.status == 3
+    assert "the time limit was reached. The same goes for 8 more." in ran.out
+
+
+def test_the_plot_is_drawn(tmp_path):
+    pytest.importorskip("matplotlib")
+    run("audit", PROBLEM, CUTS, "--plot", tmp_path / "cuts.svg")
+    assert "invalid cuts (2)" in (tmp_path / "cuts.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    ("cuts", "flags", "words"),
+    [
+        (json.loads((CASES / "mixed-rows-max.cuts.json").read_text()), [], '"s0" is not a state'),
+        ([{"node": "5"}], [], '"5" is not a node'),
+        ([{"node": "1"}], [], "holds no cuts"),
+        ([], ["--tolerance", "-1"], "tolerance"),
+        ([], ["--time-limit", "0"], "time limit"),
+    ],
+)
+def test_bad_input_is_refused_by_name(cuts, flags, words, tmp_path):
+    (tmp_path / "cuts.json").write_text(json.dumps(cuts))
+    ran = run("audit", PROBLEM, tmp_path / "cuts.json", *flags)
+    assert ran.status == 2
+    assert words in ran.err

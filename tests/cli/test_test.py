@@ -1,0 +1,95 @@
+import json
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+import planted
+from commands import run
+from ddpcheck.oracle import examiner, suite
+from ddpref import load
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def shell(script):
+    return shlex.join(["sh", "-c", script])
+
+
+def test_a_failure_is_shrunk_and_saved_and_replays_until_it_is_mended():
+    Path("my solver.py").write_text(planted.source("intercept taken at zero"))
+    ran = run("test", "--solver", shlex.join([sys.executable, "my solver.py"]), "--out", "a b", "--json")
+    [failure] = ran.json["failures"]
+    assert (ran.status, ran.json["passed"], failure["check"]) == (1, False, "cuts")
+    assert len(load(failure["problem"]).stages) <= 3
+    saved = json.loads(Path(failure["report"]).read_text())
+    assert saved["reply"]["cuts"] and saved["exact"]["lower"] == saved["exact"]["upper"]
+    assert len(saved["exact"]["trajectory"]) == len(load(failure["problem"]).stages)
+
+    replay = [*shlex.split(failure["replay"])[1:], "--json"]
+    [again] = run(*replay).json["failures"]
+    assert again["message"].splitlines()[:2] == failure["message"].splitlines()[:2]
+    assert "the height at zero" in failure["message"]
+    Path("my solver.py").write_text(planted.source())
+    assert run(*replay).status == 0
+
+
+def test_several_jobs_pass_a_function_and_write_nothing():
+    ran = run("test", "--solver", "ddpcheck.oracle.engine:highs", "--examples", 2, "--jobs", 2, "--json")
+    assert (ran.status, ran.json["passed"], ran.json["failures"], ran.json["problems"]) == (0, True, [], 15)
+    assert list(Path().iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("script", "check", "words"),
+    [
+        ("echo out of memory >&2; exit 7", "crash", "| out of memory"),
+        ("sleep 60", "hang", "no answer in 1 s"),
+        ("read line; echo hello", "protocol", "| hello"),
+        ("""read line; echo '{"lower": NaN}'""", "protocol", "not a finite number"),
+        (
+            """read line; echo '{"unsupported": "no"}'; read line; echo '{"lower": 1e9}'""",
+            "repeatable",
+            "state kept",
+        ),
+    ],
+)
+def test_each_way_of_not_answering_has_its_own_report(script, check, words, monkeypatch):
+    monkeypatch.setattr(suite, "SHRINK_SECONDS", 0)
+    ran = run("test", "--solver", shell(script), "--timeout", 1 if check == "hang" else 30, "--json")
+    [failure] = ran.json["failures"]
+    assert (ran.status, failure["check"]) == (1, check)
+    assert words in ran.err
+    assert json.loads(Path(failure["report"]).read_text())["check"] == check
+
+
+def test_skipping_everything_is_no_answer():
+    ran = run(
+        "test", "--solver", shell("""read line; echo '{"unsupported": "no"}'"""), "--examples", 0, "--json"
+    )
+    assert (ran.status, ran.json["passed"], ran.json["skipped"]) == (3, False, 13)
+
+
+def test_the_commands_defaults_are_the_librarys():
+    shown = " ".join(run("test", "--help").out.split())
+    assert f"[default: {suite.EXAMPLES};" in shown and f"[default: {examiner.TIMEOUT:g}]" in shown
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--solver", "no-such-solver"], "cannot be started"),
+        (["--solver", "no_such_module:solve"], "no_such_module"),
+        (["--solver", "true", "--timeout", "0"], "timeout"),
+        (["--solver", "true", "--examples", "-1"], "--examples"),
+        (["--solver", "true", "--out", __file__], "--out"),
+    ],
+)
+def test_bad_usage_is_refused(flags, words):
+    ran = run("test", *flags)
+    assert ran.status == 2
+    assert words in ran.err
