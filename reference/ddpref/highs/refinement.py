@@ -13,7 +13,7 @@ from highspy import HighsBasis, HighsBasisStatus
 from ddpref.exact.lp import Solution
 from ddpref.highs import solver
 from ddpref.highs.basis import BASIC, codes
-from ddpref.highs.matrix import Matrix, double, ends
+from ddpref.highs.matrix import Floats, Matrix, double, ends
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, dot, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
@@ -37,13 +37,23 @@ def refined(lp: Form, matrix: Matrix, basis: Basis, candidate: Solution) -> Basi
 
     primal = _magnifier(max(low or ZERO, -(high or ZERO)) for low, high in spans)
     dual = _magnifier(abs(c) for c, span in zip(costs, spans, strict=True) if _can_fall(c, span))
-    lower, upper = ends([span.scaled(primal) for span in spans])
-    lower[lower < -HORIZON], upper[upper > HORIZON] = -np.inf, np.inf
-    width, height = len(lp.bounds), len(lp.rows)
+    prices = np.clip([double(c * dual) for c in costs], -HORIZON, HORIZON)
+    # A tiny fault in a cost can call for a long step, which is out of sight once the point is magnified.
+    for zoom in dict.fromkeys([primal, ONE]):
+        lower, upper = ends([span.scaled(zoom) for span in spans])
+        if zoom > 1:
+            lower[lower < -HORIZON], upper[upper > HORIZON] = -np.inf, np.inf
+        if (better := _solved(matrix, basis, prices, lower, upper)) is not None:
+            return None if better == basis else better
+    return None
+
+
+def _solved(matrix: Matrix, basis: Basis, prices: Floats, lower: Floats, upper: Floats) -> Basis | None:
+    width, height = len(basis.columns), len(basis.rows)
     highs = solver.load(
         Matrix(
             {},
-            np.clip([double(c * dual) for c in costs], -HORIZON, HORIZON),
+            prices,
             0.0,
             lower,
             upper,
@@ -63,8 +73,7 @@ def refined(lp: Form, matrix: Matrix, basis: Basis, candidate: Solution) -> Basi
     found = highs.getBasis()
     columns, equations = codes(found.col_status), codes(found.row_status)
     rows = [BASIC if own == BASIC else side for own, side in zip(equations, columns[width:], strict=True)]
-    better = Basis(columns[:width], rows)
-    return None if better == basis else better
+    return Basis(columns[:width], rows)
 
 
 def _can_fall(cost: Fraction, span: Range) -> bool:

@@ -1,0 +1,235 @@
+"""The figures of docs/performance.md, each side by side with what it is compared to.
+
+Usage: speed.py [NAME ...], with NAME one of inventory, extensive, portfolio, large, scaling and proofs.
+Times are CPU seconds. The exit status is 1 if a target is missed.
+"""
+
+import json
+import multiprocessing
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from fractions import Fraction
+from pathlib import Path
+
+from ddpref import Options, instances, load, solve, write_problem
+from ddpref.exact.extensive import extensive_form
+from ddpref.formats.prices import read_prices
+from ddpref.highs import solver
+from ddpref.highs.engine import Engine
+from ddpref.highs.matrix import matrix_of
+
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE.parent))
+from support import PUBLIC, case  # noqa: E402
+
+DDPCHECK = Path(sys.executable).with_name("ddpcheck")
+INVENTORY, OPTIMUM = "inventory:T=600", Fraction(27665869644673453, 250000000000)
+REPEATS = 3
+
+
+def row(subject, ours, theirs="", ratio=None, *, at_least=None, at_most=None):
+    """A line of the table, and whether it meets its target."""
+    met = (at_least is None or ratio >= at_least) and (at_most is None or ratio <= at_most)
+    target = f"at least {at_least}" if at_least else f"at most {at_most}" if at_most else ""
+    figure = "" if ratio is None else f"{ratio:.2f}"
+    print(f"| {subject} | {ours} | {theirs} | {figure} | {target}{'' if met else ': MISSED'} |", flush=True)
+    return met
+
+
+def timed(work):
+    start = time.process_time()
+    answer = work()
+    return time.process_time() - start, answer
+
+
+def as_process(*command):
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    output = subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True).stdout
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, output
+
+
+def best_of(contenders):
+    """They take turns, so that a busy spell does not fall on one of them."""
+    rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(REPEATS)]
+    seconds = {name: min(results[name][0] for results in rounds) for name in contenders}
+    return seconds, {name: answer for name, (_, answer) in rounds[-1].items()}
+
+
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_megabytes():
+    # Unlike getrusage, this does not inherit the peak of the parent process.
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def inventory():
+    command = [DDPCHECK, "solve", INVENTORY, "--engine", "highs", "--gap", "0.1", "--json"]
+    with tempfile.TemporaryDirectory() as folder:
+        certificate = Path(folder, "proof.json")
+        took, said = best_of(
+            {
+                "plain": lambda: as_process(sys.executable, HERE / "plain_loop.py", 600, 0.1),
+                "lml1": lambda: as_process(*command),
+                "none": lambda: as_process(*command, "--select", "none"),
+                "level1": lambda: as_process(*command, "--select", "level1"),
+                "prove": lambda: as_process(*command, "--certificate", certificate),
+                "verify": lambda: as_process(DDPCHECK, "verify", INVENTORY, certificate, "--json"),
+            }
+        )
+    lower, upper = (Fraction(json.loads(said["verify"])[side]) for side in ("lower", "upper"))
+    assert lower <= OPTIMUM <= upper <= lower + Fraction(1, 10)
+    assert abs(float(said["plain"].split()[1]) - OPTIMUM) <= 0.1
+
+    def against(subject, ours, label, theirs, **target):
+        figures = f"{took[ours]:.2f} s", f"{label} {took[theirs]:.2f} s"
+        ratio = took[ours] / took[theirs] if "at_most" in target else took[theirs] / took[ours]
+        return row(subject, *figures, ratio, **target)
+
+    yield against("Inventory T=600: speed-up", "lml1", "plain highspy loop", "plain", at_least=1.5)
+    yield against("The same: speed-up", "lml1", "no selection", "none", at_least=1)
+    yield against("The same: speed-up", "lml1", "Level 1", "level1")
+    yield against("With its proof: share of time", "prove", "unproved", "lml1", at_most=3)
+    yield against("`verify`: share of time", "verify", "unproved solve", "lml1", at_most=1)
+
+
+def z3_optimum(lp):
+    """Only z3's search is timed, not the building of its terms."""
+    import z3
+
+    x, optimiser = {name: z3.Real(name) for name in lp.bounds}, z3.Optimize()
+    sums = [(z3.Sum([z3.RealVal(c) * x[name] for name, c in r.terms.items()]), r.sides) for r in lp.rows]
+    for value, (lower, upper) in [*((x[name], span) for name, span in lp.bounds.items()), *sums]:
+        if lower is not None:
+            optimiser.add(value == z3.RealVal(lower) if lower == upper else value >= z3.RealVal(lower))
+        if upper is not None and upper != lower:
+            optimiser.add(value <= z3.RealVal(upper))
+    objective = optimiser.minimize(z3.Sum([z3.RealVal(c) * x[name] for name, c in lp.cost.terms.items()]))
+    seconds, _ = timed(optimiser.check)
+    return seconds, Fraction(str(objective.value())) + lp.cost.constant
+
+
+def extensive():
+    problem = load(INVENTORY)
+    lp = extensive_form(problem)
+    took, value = best_of(
+        {
+            "ours": lambda: timed(lambda: solve(problem, method="extensive").lower),
+            "z3": lambda: z3_optimum(lp),
+        }
+    )
+    assert value["ours"] == value["z3"] == OPTIMUM
+    subject, ours = "Exact extensive optimum, T=600, verified: speed-up", f"{took['ours']:.2f} s"
+    yield row(subject, ours, f"z3 {took['z3']:.2f} s", took["z3"] / took["ours"], at_least=1)
+    if shutil.which("esolver"):
+        with tempfile.TemporaryDirectory() as folder:
+            path, answer = Path(folder, "whole.mps"), Path(folder, "answer.txt")
+            write_problem(problem, path)
+            seconds = min(as_process("esolver", "-O", answer, path)[0] for _ in range(REPEATS))
+            assert str(OPTIMUM) in answer.read_text()
+        yield row("The same: speed-up", ours, f"QSopt_ex {seconds:.2f} s", seconds / took["ours"])
+
+
+def portfolio():
+    problem = load("portfolio:T=90,n=300")
+    took, found = best_of({"ddp": lambda: timed(lambda: solve(problem, Options(gap=1), engine="highs"))})
+    matrix = matrix_of(extensive_form(problem))
+    methods = {
+        "interior point": {"solver": "ipm", "run_crossover": "off"},
+        "dual simplex": {"solver": "simplex", "simplex_strategy": 1},
+        "primal simplex": {"solver": "simplex", "simplex_strategy": 4},
+    }
+    fastest, patience = None, 600.0
+    for name, options in methods.items():
+        highs = solver.load(matrix)
+        highs.resetOptions()
+        solver.configure(highs, {"output_flag": False, "threads": 1, "time_limit": patience, **options})
+        start = time.monotonic()
+        seconds, _ = timed(highs.run)
+        if highs.modelStatusToString(highs.getModelStatus()) == "Optimal":
+            assert abs(-highs.getObjectiveValue() - found["ddp"].lower) <= 1
+            fastest, patience = min(fastest or (seconds, name), (seconds, name)), time.monotonic() - start
+    theirs = f"whole LP by {fastest[1]} {fastest[0]:.1f} s"
+    subject = "Portfolio T=90, n=300: speed-up"
+    yield row(subject, f"{took['ddp']:.2f} s", theirs, fastest[0] / took["ddp"], at_least=20)
+
+
+def large_portfolio():
+    building, problem = timed(lambda: load("portfolio:T=90,n=1500"))
+    inside, run = [], solver.run
+
+    def watched(*arguments):
+        seconds, status = timed(lambda: run(*arguments))
+        inside.append(seconds)
+        return status
+
+    solver.run = watched
+    solving, result = timed(lambda: solve(problem, Options(gap=1), engine="highs"))
+    assert result.gap <= 1
+    return building, solving, sum(inside), peak_megabytes()
+
+
+def large():
+    building, solving, inside, megabytes = in_new_process(large_portfolio)
+    whole = f"solve {solving:.1f} s, after {building:.1f} s to build"
+    yield row(
+        "Portfolio T=90, n=1500: share inside HiGHS", f"{inside:.1f} s", whole, inside / solving, at_least=0.5
+    )
+    yield row("The same: share of memory", f"{megabytes:.0f} MB", "2000 MB", megabytes / 2000, at_most=1)
+
+
+def long_inventory(horizon):
+    """Microseconds for each stage solve, of which an iteration has two a stage, and bytes for each cut."""
+    problem = instances.inventory(horizon)
+    engine, iterations, bound, cost = Engine(problem, Options()), [], -float("inf"), float("inf")
+    start, before = time.process_time(), peak_megabytes()
+    while cost - bound > 0.1:
+        iterations.append(latest := engine.iterate())
+        bound, cost = max(bound, latest.bound), min(cost, latest.cost)
+    cuts = horizon * len(iterations)
+    return (time.process_time() - start) / cuts / 2 * 1e6, (peak_megabytes() - before) / cuts * 2**20, cuts
+
+
+def scaling():
+    short, long = (in_new_process(long_inventory, horizon) for horizon in (500, 5000))
+    times = f"{long[0]:.0f} µs at T=5000", f"{short[0]:.0f} µs at T=500"
+    yield row("Inventory: growth of the time for a stage solve", *times, long[0] / short[0], at_most=1.5)
+    sizes = (f"{size:.0f} bytes, {cuts:,} cuts" for _, size, cuts in (long, short))
+    yield row("The same: growth of the memory for a cut", *sizes, long[1] / short[1], at_most=1.1)
+
+
+def proofs():
+    jobs = [(f"`{name}`", case(name), Fraction(1, 10**6), 10) for name in ("quadratic", "ball", "exp-log")]
+    jobs.append(("Reservoir, 24 stages of 10 outcomes", instances.reservoir(24, 10), None, 60))
+    if (prices := PUBLIC / "sp500_2010.csv").exists():
+        jobs.append(("50 stocks over 50 days", instances.portfolio(50, 50, 0, read_prices(prices)), 1, None))
+    for name, problem, gap, limit in jobs:
+        seconds, result = timed(lambda p=problem, g=gap: solve(p, Options(gap=g), engine="highs", prove=True))
+        assert result.lower_proved and (gap is None or (result.proved and result.gap <= gap))
+        subject = f"{name}, proved " + ("from below" if gap is None else f"within {float(gap):g}")
+        if limit:
+            yield row(
+                f"{subject}: share of time", f"{seconds:.2f} s", f"{limit} s", seconds / limit, at_most=1
+            )
+        else:
+            yield row(subject, f"{seconds:.2f} s")
+
+
+BENCHMARKS = {each.__name__: each for each in (inventory, extensive, portfolio, large, scaling, proofs)}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(BENCHMARKS)
+    if not set(names) <= set(BENCHMARKS):
+        sys.exit(__doc__)
+    print("| Measure | ddpcheck | Compared with | Ratio | Target |\n|---|---|---|---|---|")
+    met = [each for name in names for each in BENCHMARKS[name]()]
+    sys.exit(not all(met))

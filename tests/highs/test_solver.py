@@ -1,0 +1,63 @@
+import subprocess
+import sys
+
+import pytest
+from highspy import HighsModelStatus
+
+from ddpref import instances
+from ddpref.exact.extensive import extensive_form
+from ddpref.highs import solver
+from ddpref.highs.matrix import matrix_of
+from ddpref.model import clock
+from ddpref.model.failures import Undecided
+from support import case
+
+
+def loaded(problem):
+    return solver.load(matrix_of(extensive_form(problem)))
+
+
+def test_a_failed_warm_start_is_tried_again_cold():
+    highs, attempts = loaded(case("reservoir")), []
+    assert solver.run(highs, lambda h: attempts.append(h) or len(attempts) < 3 or h.run()) == "optimal"
+    assert highs.getObjectiveValue() == pytest.approx(913.75)
+    assert highs.getOptionValue("primal_feasibility_tolerance")[1] == solver.TOLERANCE
+
+
+def test_no_verdict_from_any_start_is_undecided():
+    with pytest.raises(Undecided, match="from cold starts too"):
+        solver.run(loaded(case("reservoir")), lambda _: None)
+
+
+def test_a_row_that_highs_rejects_is_not_lost_in_silence():
+    with pytest.raises(Undecided, match="did not accept a cut"):
+        solver.accepted(loaded(case("reservoir")).addRow(0, 1, 1, [0], [1e16]), "a cut")
+
+
+@pytest.mark.parametrize("reason", [clock.TimeUp, KeyboardInterrupt])
+def test_a_long_lp_stops_when_asked(monkeypatch, reason):
+    highs = loaded(instances.portfolio(60, 60))
+
+    def stop():
+        raise reason
+
+    monkeypatch.setattr(clock, "check", stop)
+    with pytest.raises(reason):
+        solver.run_once(highs)
+    assert highs.getModelStatus() == HighsModelStatus.kInterrupt
+
+
+def test_it_works_after_other_code_has_started_highs_with_more_threads():
+    script = """
+import highspy, ddpref
+other = highspy.Highs()
+other.setOptionValue("output_flag", False)
+other.setOptionValue("threads", 2)
+other.addVar(0, 1)
+other.run()
+print(ddpref.solve(ddpref.load("inventory:T=6"), engine="highs").status)
+"""
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+        == "within_gap\n"
+    )
