@@ -40,8 +40,9 @@ def test_the_true_function_is_drawn_over_the_domain_in_the_problems_sense(sense,
     assert values == pytest.approx(cost(x), abs=2e-3)
 
 
-def test_a_domain_without_an_end_is_drawn_past_the_points():
-    line = section(two_stages("min", abs, lower=0), 1, [[Fraction(2)], [Fraction(10)]])
+@pytest.mark.parametrize("upper", [None, 1e30])
+def test_a_domain_without_an_end_is_drawn_past_the_points(upper):
+    line = section(two_stages("min", abs, lower=0, upper=upper), 1, [[Fraction(2)], [Fraction(10)]])
     assert (line.low, line.high) == (0, 15)
 
 

@@ -21,6 +21,8 @@ from ddpref.model.problem import Problem
 
 MAX_VARIABLES = 60_000
 SECONDS = 10
+# A bound this many times further out than the points only stands for no bound.
+FAR = 10**8
 CONVEX_TOLERANCE = Fraction(1, 1000)
 
 
@@ -94,7 +96,8 @@ def section(problem: Problem, t: int, points: Sequence[Sequence[Fraction]]) -> S
     for end, sign in enumerate((1, -1)):
         line = replace(domain, cost=Affine({first: Fraction(sign)}), rows=domain.rows + held)
         with suppress(Undecided):
-            if (least := convex.minimise(line, exact_lp.solve, CONVEX_TOLERANCE).lower) is not None:
+            least = convex.minimise(line, exact_lp.solve, CONVEX_TOLERANCE).lower
+            if least is not None and abs(least) < FAR * margin:
                 ends[end] = double(sign * least)
     if ends[1] - ends[0] <= 1e-6 * margin:
         return Section(problem, t, seen[-1] - margin, seen[-1] + margin, others, only=seen[-1])
