@@ -18,7 +18,7 @@ def draw_bounds(axes: Axes, run: Run) -> None:
     for values, name in zip(_sides(run), labels, strict=True):
         if (known := np.isfinite(values)).any():
             axes.plot(known.nonzero()[0] + 1, sign * values[known], marker=".", label=name)
-    axes.set(title="Bounds", xlabel="iteration", ylabel="objective")
+    axes.set(title="Bounds" if axes.lines else "No bound was found", xlabel="iteration", ylabel="objective")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 

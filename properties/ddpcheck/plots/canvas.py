@@ -15,8 +15,15 @@ from matplotlib.ticker import LogLocator
 
 from ddpref.formats.files import write_bytes
 
-MAX_LABEL = 60
+MAX_LABEL = 45
 MAX_ENTRIES_INSIDE = 5
+STYLE = {
+    "text.parse_math": False,  # a name with dollar signs stays text
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.titlesize": "medium",
+    "grid.alpha": 0.25,
+}
 
 
 @contextmanager
@@ -24,9 +31,7 @@ def panels(path: Path, count: int, title: str, columns: int = 3) -> Iterator[lis
     """The file is written when the block ends."""
     columns = 2 if count == 4 else min(count, columns)
     rows = math.ceil(count / columns)
-    # Without parse_math, a name with dollar signs stays text.
-    style = {"text.parse_math": False, "axes.grid": True, "grid.alpha": 0.25, "axes.titlesize": "medium"}
-    with matplotlib.style.context(["default", style]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(5.2 * columns, 3.9 * rows + 0.3), dpi=110, layout="constrained")
         figure.suptitle(title)

@@ -19,7 +19,7 @@ from ddpref.model.linear import Affine, Range, Row
 from ddpref.model.numbers import ONE, rational
 from ddpref.model.problem import Problem
 
-MAX_VARIABLES = 60_000
+MAX_VARIABLES = 15_000
 SECONDS = 10
 # A bound this many times further out than the points only stands for no bound.
 FAR = 10**8
