@@ -89,6 +89,4 @@ if __name__ == "__main__":
                 read = write(path, size)
                 times.append(min(seconds(read, path) for _ in range(3)))
             megabytes = path.stat().st_size / 1e6
-            print(
-                f"{name:20} {megabytes:5.1f} MB in {times[1]:5.2f} s, {times[1] / times[0]:4.1f} times a tenth's"
-            )
+            print(f"{name:20} {megabytes:5.1f} MB in {times[1]:5.2f} s, ratio {times[1] / times[0]:4.1f}")

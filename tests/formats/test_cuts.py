@@ -110,6 +110,8 @@ def test_the_one_slope_can_be_headed_slope(saved):
         ("1,2,3,4", "needs the row node,intercept,x,y"),
         ("node,intercept,x\n1,2,3", 'no column for the state "y"'),
         ("node,intercept,x,y,z\n1,2,3,4,5", '"z" is not a state'),
+        ("node,intercept,X,y\n1,2,3,4", 'Did you mean "x". Capitals matter'),
+        ("node,intercept,x,y\n1\0,2,3,4", "line 2: .* not a node"),
         ("node,intercept,x,y,x\n1,2,3,4,5", "two columns"),
         ("node,intercept,x,y\n\n7,2,3,4", 'line 3: "7" is not a node'),
         ("node,intercept,x,y\n1,2,3", 'line 2, column "y": the number is missing'),
@@ -157,6 +159,11 @@ def test_a_free_state_gets_a_note_when_its_slope_is_rounded():
     problem, notes = chain(bounds=((None, None),) * 2), []
     cuts_to_json(problem, {1: [Cut(F(0), (F(1, 2), F(1, 3)))]}, notes)
     assert [note[:13] for note in notes] == ['the state "y"']
+
+
+def test_a_name_that_only_looks_the_same_is_refused_with_the_cause():
+    with pytest.raises(InputError, match="its accents are encoded as"):
+        cuts_from_json([{"node": "e\u0301"}], chain(nodes=["\xe9"]))
 
 
 def test_names_stay_text_in_csv(tmp_path):

@@ -30,7 +30,8 @@ def test_date_spellings(spelling, saved):
         "date,A,B\n2010-01-13,21,1001.25\n2010-01-04,20.5,1000\n",
         "Tag;A;B\n4.1.2010;20,5;1.000\n13.1.2010;21;1.001,25\n",
         "date\tA\tB\n2010-01-04\t20.5\t1,000\n2010-01-13\t21\t1,001.25\n",
-        "Closing prices, adjusted\nMade on,2020-05-05\n,,\ndate,A,B,\n\n2010-01-04,20.5,1000,\n2010-01-13,21,1001.25,\n,,,",
+        "Closing prices, adjusted\nMade on,2020-05-05\n,,\ndate,A,B,\n\n"
+        "2010-01-04,20.5,1000,\n2010-01-13,21,1001.25,\n,,,",
         ",A,B\n2010-01-04,20.5,1000\n2010-01-13,21,1001.25\n",
         "A|B|day\n20.5|1000|2010-01-04\n21|1001.25|2010-01-13\n",
     ],
@@ -46,6 +47,7 @@ def test_layouts(text, saved):
         ("d,A\n13/01/2010,1\n01/14/2010,1", "line 3: .* the other way round"),
         ("d,A\n2010-01-04,1\n2010-02-30,1", 'line 3: "2010-02-30" is not a date'),
         ("d,A\n2010-02-30,1\n2010-03-01,1\n2010-03-02,1", 'line 2: "2010-02-30" is not a date'),
+        ("d,A\nJnu 4 2010,1.5\nJan 5 2010,1", 'line 2: "Jnu 4 2010" is not a date'),
         ("d,A\n2010-01-04,1\nTotal,1", "not a date"),
         ("d,A\n2010-01-04,1\n2010-01-04,2", "lines 2 and 3 are both for 2010-01-04"),
         ("d,A,B\n2010-01-04,1,2\n2010-01-05,,2", 'line 3, column "A": the price is missing'),

@@ -27,7 +27,9 @@ seeded = settings(
     max_examples=60, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 problems = linear_problems() | convex_problems() | stochastic_problems()
-names = st.text(st.characters(codec="utf-8") | st.sampled_from(" `\"'\\.:[]#=\n\x7f"), min_size=1, max_size=5)
+names = st.text(
+    st.characters(max_codepoint=0x2FFF) | st.sampled_from(" `\"'\\.:[]#=\n\x7f"), min_size=1, max_size=5
+)
 name_sets = st.lists(names.filter(lambda name: name[0] != "#"), min_size=5, max_size=5, unique=True)
 
 

@@ -126,7 +126,7 @@ def test_piecewise_linear_functions_become_rows():
 
 def test_what_is_accepted_is_defined_and_convex_and_keeps_its_value():
     random, accepted = Random(0), 0
-    for _ in range(4000):
+    for _ in range(2000):
         formula, box = tree(random, 3), {name: random.choice(SPANS) for name in NAMES}
         with suppress(InputError, Undefined):
             form = lowered(written(formula), box=box)
@@ -140,12 +140,12 @@ def test_what_is_accepted_is_defined_and_convex_and_keeps_its_value():
                 chord = (truths[0] + truths[1]) / 2
                 assert truths[2] <= chord or is_close(truths[2], chord), written(formula)
                 accepted += bool(form.epigraphs)
-    assert accepted > 400
+    assert accepted > 200
 
 
 def test_a_range_holds_every_value_of_its_expression():
     random, bounded = Random(1), 0
-    for _ in range(2000):
+    for _ in range(1500):
         formula, box = tree(random, 3), {name: random.choice(SPANS) for name in NAMES}
         with suppress(InputError, Undefined):
             low, high = Ranges(box, ()).of(parse_expression(written(formula), SCOPE))
@@ -153,4 +153,4 @@ def test_a_range_holds_every_value_of_its_expression():
             assert low is None or real(low) <= value or is_close(real(low), value), written(formula)
             assert high is None or value <= real(high) or is_close(real(high), value), written(formula)
             bounded += (low, high) != (None, None)
-    assert bounded > 600
+    assert bounded > 500

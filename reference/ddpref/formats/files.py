@@ -70,7 +70,7 @@ def _content(path: FilePath) -> bytes:
 
 def _decoded(content: bytes) -> str:
     encoding = next((name for marks, name in _MARKS if content.startswith(marks)), "utf-8")
-    if encoding == "utf-8" and 0 in content[:100]:
+    if encoding == "utf-8" and content[:100].count(0) > len(content[:100]) // 5:
         # UTF-16 with no mark: the zero halves of ASCII characters show the byte order.
         encoding = "utf-16-be" if content[:100:2].count(0) > content[1:100:2].count(0) else "utf-16-le"
     try:
@@ -140,6 +140,7 @@ def parse_json(content: str) -> Any:
     except json.JSONDecodeError as error:
         cut_short = error.pos >= len(content.rstrip()) or error.msg.startswith("Unterminated")
         cause = "it ends too early; was it cut short?" if cut_short else error.msg.lower().removesuffix(" at")
+        cause += "" if cut_short else " (JSON allows no comments, and no comma before a closing bracket)"
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
     except RecursionError:
         raise InputError("the JSON is nested hundreds of levels deep, which is beyond the limit") from None

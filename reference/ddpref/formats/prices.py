@@ -1,6 +1,5 @@
 """A table of daily prices: a column of dates, and one column for each asset."""
 
-import re
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -13,7 +12,6 @@ from ddpref.model.errors import InputError
 from ddpref.model.stage import require_distinct
 
 _MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
-_DATE_LIKE = re.compile(r"[0-9]{1,4}[-/][0-9]{1,2}[-/][0-9]{1,4}|[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{2,4}")
 
 
 @dataclass(frozen=True)
@@ -28,30 +26,47 @@ class Prices:
 def read_prices(path: FilePath) -> Prices:
     content = read_text(path)
     with located(path):
-        wanted = "a price table has a row such as date,AAA,BBB above rows such as 2010-01-04,20.7,22.4"
+        wanted = (
+            "a price table has a row such as date,AAA,BBB above rows such as 2010-01-04,20.7,22.4. "
+            "A spreadsheet's dates must be formatted as dates, not as serial numbers."
+        )
         return _prices(read_table(content, _header, wanted))
 
 
 def _header(top: list[Line]) -> int | None:
-    """The last row before the dates begin. A title above it can hold a date too."""
-    for index, (above, below) in enumerate(pairwise(line.cells for line in top)):
-        dated = _date_column(below)
-        if dated is None or _date_column(above) is not None or not any(above[:dated] + above[dated + 1 :]):
-            continue
-        if not any(cell[:1].isalpha() and cell.lower() not in _MISSING for cell in below[:dated]):
-            above += [""] * (dated + 1 - len(above))
-            above[dated] = above[dated] or "date"  # data frames leave their index unnamed
-            return index
-    return None
+    """The last row of names before the dated rows. A title above it can hold a date too."""
+    rows = [line.cells for line in top]
+    first = next((i for i, cells in enumerate(rows) if _is_dated(cells)), 0)
+    dated = _date_column(rows[first]) if first else None
+    named = [i for i in range(first) if any(cell for k, cell in enumerate(rows[i]) if k != dated)]
+    if dated is None or not named:
+        return None
+    # A row of prices whose date is misspelt must be refused, and not taken for the header.
+    while len(named) > 1 and _holds_prices(rows[named[-1]], dated):
+        named.pop()
+    header = rows[named[-1]]
+    header += [""] * (dated + 1 - len(header))
+    header[dated] = header[dated] or "date"  # data frames leave their index unnamed
+    return named[-1]
+
+
+def _is_dated(cells: list[str]) -> bool:
+    dated = _date_column(cells)
+    return dated is not None and len(cells) > 1 and (dated == 0 or _holds_prices(cells, dated))
+
+
+def _holds_prices(cells: list[str], dated: int) -> bool:
+    return all(
+        cell.lower() in _MISSING or cell[0] in "-0123456789" for cell in cells[:dated] + cells[dated + 1 :]
+    )
 
 
 def _date_column(cells: list[str]) -> int | None:
-    """A date that is no day of the calendar counts, so that its row is refused and not taken for a title."""
-    return next((i for i, cell in enumerate(cells) if readings(cell) or _DATE_LIKE.fullmatch(cell)), None)
+    return next((i for i, cell in enumerate(cells) if readings(cell)), None)
 
 
 def _prices(table: Table) -> Prices:
-    dated = _date_column(table.rows[0].cells) or 0
+    dated = next((i for _, cells in table.rows if (i := _date_column(cells)) is not None), 0)
     columns = [(i, name) for i, name in enumerate(table.header) if i != dated]
     require_distinct((name for _, name in columns), "column")
     days = read_dates([(number, cells[dated]) for number, cells in table.rows])

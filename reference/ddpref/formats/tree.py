@@ -7,6 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NoReturn, TypeVar
+from unicodedata import normalize
 
 from ddpref.model.errors import InputError, suggestion
 from ddpref.model.numbers import rational
@@ -142,6 +143,13 @@ class Node:
 
 def unknown(name: str, known: Collection[str], kind: str) -> str:
     """A message for a name that is not one of `known`, with the nearest of them or else the first few."""
+    for each in known:
+        if normalize("NFC", each) == normalize("NFC", name):
+            return (
+                f'"{name:.60}" is not {kind}: its accents are encoded as {name!a:.80}, not as {each!a:.80}.'
+            )
+        if each.casefold() == name.casefold():
+            return f'"{name:.60}" is not {kind}. Did you mean "{each:.60}"? Capitals matter.'
     listed = ", ".join(f'"{each:.40}"' for each in list(known)[:8]) + ", ..." * (len(known) > 8)
     hint = suggestion(name, known) or (f" There are {listed}." if known else " There are none.")
     return f'"{name:.60}" is not {kind}.{hint}'

@@ -77,9 +77,9 @@ def _constraints(node: Node, functions: Functions) -> Iterator[Constraint]:
     function, region, name = node["function"], node["set"], node.get("name", "").text()
     shape = kind(region)
     if shape in _DISCRETE_SETS:
-        subject = functions.scalar(function) if kind(function) in VARIABLE else ""
+        subject = f'"{functions.scalar(function)}"' if kind(function) in VARIABLE else "this function"
         region.refuse(
-            f"integer variables are not supported, and {subject or 'this function'} is in the set "
+            f"integer variables are not supported, and {subject} is in the set "
             f"{shape}. DDP needs a convex problem: remove the set to get the continuous relaxation."
         )
     if shape in _SCALAR_SETS:

@@ -25,7 +25,7 @@ _TOKEN = re.compile(
     | (?P<mark>[<>=]=|\*\*|\S) | (?P<end>\Z))""",
     re.VERBOSE,
 )
-_SPELLINGS = {"**": "^", "=": "==", "\u2264": "<=", "\u2265": ">=", "\u2212": "-", "\xd7": "*"}
+_SPELLINGS = {"**": "^", "=": "==", "\u2264": "<=", "\u2265": ">=", "\u2212": "-", "\u2013": "-", "\xd7": "*"}
 _SIDES = {"in": "incoming", "incoming": "incoming", "out": "outgoing", "outgoing": "outgoing"}
 _COMPARISONS = ("<=", ">=", "==")
 
