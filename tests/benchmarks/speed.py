@@ -14,14 +14,16 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
+from operator import mul
 from pathlib import Path
 
 from ddpref import Options, instances, load, solve, write_problem
 from ddpref.exact.extensive import extensive_form
 from ddpref.formats.prices import read_prices
-from ddpref.highs import solver
+from ddpref.highs import exact_lp, solver
 from ddpref.highs.engine import Engine
 from ddpref.highs.matrix import matrix_of
+from ddpref.instances import paper
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
@@ -118,25 +120,48 @@ def z3_optimum(lp):
     return seconds, Fraction(str(objective.value())) + lp.cost.constant
 
 
+def z3_on_the_papers_form(horizon):
+    """With the paper's variables and no bounds on the stock, which suits z3 far better."""
+    import z3
+
+    optimiser, stock, costs = z3.Optimize(), z3.RealVal(paper.INITIAL_STOCK), []
+    for t in range(1, horizon + 1):
+        level, short, spare, after = z3.Reals(f"x{t} short{t} spare{t} y{t}")
+        net = level - z3.RealVal(paper.demand(t))
+        optimiser.add(level >= stock, short >= 0, spare >= 0, short >= -net, spare >= net, after == net)
+        prices = map(z3.RealVal, (paper.ordering_cost(t), paper.BACKORDER_COST, paper.HOLDING_COST))
+        costs += map(mul, prices, (level - stock, short, spare))
+        stock = after
+    objective = optimiser.minimize(z3.Sum(costs))
+    seconds, _ = timed(optimiser.check)
+    return seconds, Fraction(str(objective.value()))
+
+
 def extensive():
     problem = load(INVENTORY)
     lp = extensive_form(problem)
-    took, value = best_of(
+    took, values = best_of(
         {
-            "ours": lambda: timed(lambda: solve(problem, method="extensive").lower),
+            "verified": lambda: timed(lambda: solve(problem, method="extensive").lower),
+            "lp": lambda: timed(lambda: exact_lp.solve(lp).value),
             "z3": lambda: z3_optimum(lp),
+            "paper": lambda: z3_on_the_papers_form(600),
         }
     )
-    assert value["ours"] == value["z3"] == OPTIMUM
-    subject, ours = "Exact extensive optimum, T=600, verified: speed-up", f"{took['ours']:.2f} s"
-    yield row(subject, ours, f"z3 {took['z3']:.2f} s", took["z3"] / took["ours"], at_least=1)
+    assert set(values.values()) == {OPTIMUM}
+    whole, ours = f"{took['verified']:.2f} s", f"{took['lp']:.2f} s"
+    same, best = f"z3 on the same LP {took['z3']:.2f} s", f"z3 on the paper's form {took['paper']:.2f} s"
+    subject = "Exact optimum, T=600, with its certificate verified: speed-up"
+    yield row(subject, whole, same, took["z3"] / took["verified"], at_least=1)
+    yield row("The same: speed-up", whole, best, took["paper"] / took["verified"])
+    yield row("Its exact LP solve alone: speed-up", ours, best, took["paper"] / took["lp"], at_least=1)
     if shutil.which("esolver"):
         with tempfile.TemporaryDirectory() as folder:
             path, answer = Path(folder, "whole.mps"), Path(folder, "answer.txt")
             write_problem(problem, path)
             seconds = min(as_process("esolver", "-O", answer, path)[0] for _ in range(REPEATS))
             assert str(OPTIMUM) in answer.read_text()
-        yield row("The same: speed-up", ours, f"QSopt_ex {seconds:.2f} s", seconds / took["ours"])
+        yield row("The same: speed-up", ours, f"QSopt_ex {seconds:.2f} s", seconds / took["lp"])
 
 
 def portfolio():
