@@ -57,9 +57,13 @@ class Expression:
 
     @property
     def names(self) -> set[str]:
-        found = {term for term in self.terms if isinstance(term, str)}
-        calls = (term for term in self.terms if isinstance(term, Call))
-        return found.union(*(argument.names for call in calls for argument in call.arguments))
+        found: set[str] = set()
+        for term in self.terms:
+            if isinstance(term, str):
+                found.add(term)
+            else:
+                found.update(*(argument.names for argument in term.arguments))
+        return found
 
     def scaled(self, factor: Fraction) -> Expression:
         if factor == 0:

@@ -29,11 +29,11 @@ def lower(stage: Stage, sign: int, before: Mapping[str, Range]) -> tuple[Form, t
         group = own if foreign.isdisjoint(constraint.expression.names) else linked
         group[constraint.name or f"{RESERVED}{number}"] = constraint
 
-    shared = _Draft({variable.name: Range() for variable in stage.variables})
-    for variable in stage.variables:
-        shared.bound(
-            variable.name, Range(variable.lower, variable.upper), f"{RESERVED}bounds:{variable.name}"
-        )
+    shared = _Draft({variable.name: Range(variable.lower, variable.upper) for variable in stage.variables})
+    for name, span in shared.bounds.items():
+        if span.is_empty:
+            shared.bounds[name] = Range()
+            shared.bound(name, span, f"{RESERVED}bounds:{name}")
     shared.constrain(own, Ranges(shared.bounds, own.values()), may_bound=True)
     domain = Form(Affine(), shared.bounds, tuple(shared.rows), tuple(shared.epigraphs), outgoing=outgoing)
 
