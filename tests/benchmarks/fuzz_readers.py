@@ -1,4 +1,4 @@
-"""Fuzz a reader for some seconds: python tests/benchmarks/fuzz_readers.py parser|certificate SECONDS [SEED]
+"""Fuzz a reader for CPU time: python tests/benchmarks/fuzz_readers.py parser|certificate SECONDS [SEED]
 
 Any outcome but a value or an InputError is a finding, and so is a slow answer or a wrong one.
 """
@@ -85,7 +85,7 @@ def try_certificate(text, name):
 
 
 def main(target, seconds, seed="0"):
-    counts, end = Counter(), time.monotonic() + float(seconds)
+    counts, end = Counter(), time.process_time() + float(seconds)
     for text, attempt in {"parser": relations, "certificate": certificates}[target](Random(seed)):
         start = time.process_time()
         try:
@@ -99,7 +99,7 @@ def main(target, seconds, seed="0"):
         counts[outcome] += 1
         if outcome.startswith("FINDING") and counts[outcome] <= 10:
             print(outcome, ascii(text), flush=True)
-        if time.monotonic() > end:
+        if time.process_time() > end:
             break
     print(f"{counts.total():,} inputs: {dict(counts)}")
     return any(outcome.startswith("FINDING") for outcome in counts)
