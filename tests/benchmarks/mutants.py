@@ -1,0 +1,123 @@
+"""Mutation testing of the checker and the selection rules: python tests/benchmarks/mutants.py [WORD]
+
+Each mutant is one small change to a copy of the library. One that passes its tests is listed.
+"""
+
+import ast
+import copy
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent.parent
+CHECKER_TESTS = ["tests/proof/test_checker.py"]
+TARGETS = {
+    "proof/checker.py": CHECKER_TESTS,
+    "model/linear.py": [*CHECKER_TESTS, "tests/proof/test_duality.py"],
+    "exact/selection.py": ["tests/exact/test_selection.py"],
+    "highs/selection.py": ["tests/highs/test_selection.py"],
+}
+OPERATORS = {
+    ast.Lt: [ast.LtE, ast.Gt], ast.LtE: [ast.Lt, ast.GtE], ast.Gt: [ast.GtE, ast.Lt],
+    ast.GtE: [ast.Gt, ast.LtE], ast.Eq: [ast.NotEq], ast.NotEq: [ast.Eq, ast.Lt, ast.Gt],
+    ast.Is: [ast.IsNot], ast.IsNot: [ast.Is], ast.In: [ast.NotIn], ast.NotIn: [ast.In], ast.Add: [ast.Sub],
+    ast.Sub: [ast.Add], ast.Mult: [ast.Add], ast.FloorDiv: [ast.Mod], ast.Mod: [ast.FloorDiv],
+    ast.BitXor: [ast.Sub], ast.And: [ast.Or], ast.Or: [ast.And],
+}  # fmt: skip
+WORDS = {
+    "max": "min", "min": "max", "ONE": "ZERO", "ZERO": "ONE", "reversed": "list", "lower": "upper",
+    "upper": "lower", "high": "low", "incoming": "outgoing", "outgoing": "incoming", "argmax": "argmin",
+    "all": "any", "any": "all",
+}  # fmt: skip
+
+
+def changed(node, **fields):
+    mutant = copy.copy(node)
+    vars(mutant).update(fields)
+    return mutant
+
+
+def variants(node):
+    match node:
+        case ast.Compare(ops=ops):
+            for i, op in enumerate(ops):
+                yield from (
+                    changed(node, ops=[*ops[:i], new(), *ops[i + 1 :]]) for new in OPERATORS[type(op)]
+                )
+        case ast.BinOp(op=op) | ast.AugAssign(op=op) | ast.BoolOp(op=op):
+            yield from (changed(node, op=new()) for new in OPERATORS.get(type(op), []))
+            yield from getattr(node, "values", [])
+        case ast.UnaryOp(operand=operand):
+            yield operand
+        case ast.Constant(value=bool(value)):
+            yield ast.Constant(not value)
+        case ast.Constant(value=int(value)):
+            yield ast.Constant(value + 1)
+        case ast.Name(id=word, ctx=ast.Load()) if word in WORDS and word not in ("lower", "upper"):
+            yield changed(node, id=WORDS[word])
+        case ast.Attribute(attr=word) if word in WORDS:
+            yield changed(node, attr=WORDS[word])
+        case ast.IfExp(body=body, orelse=orelse):
+            yield from (body, orelse)
+        case ast.Raise() | ast.Expr(value=ast.Call()):
+            yield ast.Pass()
+
+
+def places(node):
+    """Every child, with the way to put another in its place. Messages and annotations are left alone."""
+    for field, value in ast.iter_fields(node):
+        is_strict = isinstance(node, ast.keyword) and node.arg == "strict"
+        if field in ("annotation", "returns", "decorator_list", "exc") or is_strict:
+            continue
+        holder, keys = (value, range(len(value))) if isinstance(value, list) else (vars(node), [field])
+        for key in keys:
+            if isinstance(holder[key], ast.AST):
+                yield holder, key
+                yield from places(holder[key])
+
+
+def mutants(source):
+    tree = ast.parse(source)
+    for holder, key in list(places(tree)):
+        original = holder[key]
+        for holder[key] in variants(original):
+            yield (
+                f"{original.lineno}: {ast.unparse(original)[:70]}  ->  {ast.unparse(holder[key])[:70]}",
+                ast.unparse(tree),
+            )
+        holder[key] = original
+
+
+def passes(library, tests):
+    environment = {
+        **os.environ,
+        "PYTHONPATH": library,
+        "PYTHONDONTWRITEBYTECODE": "1",
+        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
+    }
+    command = [sys.executable, "-m", "pytest", "-xq", "-p", "no:cacheprovider", "--tb=no", *tests]
+    try:
+        return not subprocess.run(
+            command, cwd=ROOT, env=environment, capture_output=True, timeout=120
+        ).returncode
+    except subprocess.TimeoutExpired:
+        return False
+
+
+if __name__ == "__main__":
+    for name, tests in TARGETS.items():
+        if all(word in name for word in sys.argv[1:]):
+            with tempfile.TemporaryDirectory() as library:
+                shutil.copytree(ROOT / "reference" / "ddpref", Path(library, "ddpref"))
+                path, made, survivors = Path(library, "ddpref", name), 0, 0
+                assert passes(library, tests), "the tests fail with no mutant"
+                for change, source in list(mutants(path.read_text())):
+                    path.write_text(source)
+                    made += 1
+                    if passes(library, tests):
+                        survivors += 1
+                        print(f"  {name}:{change}", flush=True)
+                print(f"{name}: {made} mutants, {survivors} survived", flush=True)

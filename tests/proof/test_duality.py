@@ -1,0 +1,49 @@
+"""The arithmetic on ranges and affine functions that the checker rests on."""
+
+from fractions import Fraction as F
+
+import pytest
+
+from ddpref.model.linear import Affine, Range, Row, lagrangian, minimised, weighted_sum
+
+
+def test_a_range_holds_its_ends_and_nothing_beyond():
+    assert [Range(1, 3).holds(x) for x in (0, 1, 3, 4)] == [False, True, True, False]
+    assert Range().holds(-99) and Range(None, 0).holds(-99) and Range(0, None).holds(99)
+
+
+def test_range_arithmetic():
+    assert Range(1, None).scaled(F(1, 2)) == (F(1, 2), None)
+    assert Range(1, None).scaled(-2) == (None, -2)
+    assert Range(1, None).plus(Range(2, 5)) == Range(2, 5).plus(Range(1, None)) == (3, None)
+    assert Range(1, 2).shifted(5) == (6, 7)
+    assert Range(1, 5).meet(Range(2, 9)) == Range(None, 5).meet(Range(2, None)) == (2, 5)
+
+
+@pytest.mark.parametrize(
+    ("ends", "is_empty"),
+    [((2, 1), True), ((1, 1), False), ((1, 2), False), ((1, None), False), ((None, 1), False)],
+)
+def test_only_ends_that_cross_make_a_range_empty(ends, is_empty):
+    assert Range(*ends).is_empty is is_empty
+
+
+def test_terms_that_cancel_leave_a_sum():
+    assert weighted_sum([(F(2), Affine({"x": 1, "y": 3}, 5)), (F(-1), Affine({"x": 2}))]) == Affine(
+        {"y": 6}, 10
+    )
+
+
+def test_a_multipliers_sign_chooses_its_side():
+    row, cost = Row("r", {"x": F(1)}, Range(F(2), F(7))), Affine({"x": F(1)})
+    assert lagrangian(cost, [(row, F(1, 2))]) == Affine({"x": F(1, 2)}, 1)
+    assert lagrangian(cost, [(row, F(-1))]) == Affine({"x": 2}, -7)
+    assert lagrangian(cost, [(Row("r", row.terms, Range()), F(0))]) == cost
+    assert lagrangian(cost, [(Row("r", row.terms, Range(None, F(7))), F(1))]) is None
+
+
+def test_a_coefficients_sign_chooses_its_bound():
+    bounds = {"x": Range(F(2), F(7)), "y": Range(F(2), F(7)), "free": Range()}
+    function = Affine({"x": F(1, 2), "y": F(-3), "free": F(0), "state": F(4)}, F(1))
+    assert minimised(function, bounds) == Affine({"state": 4}, 1 + 1 - 21)
+    assert minimised(Affine({"free": F(1)}), bounds) is None
