@@ -15,7 +15,7 @@ from ddpref.model.errors import InputError
 from ddpref.model.stage import Outcome
 from ddpref.proof.certificate import Multipliers
 from small_problems import chain, paying
-from support import ANSWERS, CASES, case
+from support import ANSWERS, CASES, PUBLIC, case
 
 FREE = paying(lambda before, after: 0 * after)
 
@@ -55,6 +55,21 @@ def test_verdicts_and_excesses_are_those_of_z3(name, settings, noise):
     ]
     assert found.optimum == (F(ANSWERS[name]["optimum"]),) * 2
     assert case(name).sign * (found.optimum.lower - found.bound) >= 0
+
+
+@pytest.mark.skipif(not PUBLIC.exists(), reason="needs a cut file that SDDP.jl wrote")
+def test_cuts_that_sddp_jl_wrote_are_valid_and_tight():
+    model = Model()
+    for demands in ([100], [100, 300], [100, 300]):
+        stage = model.stage()
+        x = stage.state("x", initial=0, lower=0, upper=100)
+        regular, overtime = stage.variable("regular", lower=0, upper=200), stage.variable("overtime", lower=0)
+        stage.require(x.outgoing == x.incoming + regular + overtime - stage.random("demand", demands))
+        stage.cost(100 * regular + 300 * overtime + 50 * x.outgoing)
+    problem = model.problem()
+    cuts = read_cuts(PUBLIC / "add_a_custom_cut.cuts.json", problem)
+    assert verdicts(problem, *cuts, tolerance=0) == ["valid"] * 2
+    assert verdicts(problem, *(replace(c, intercept=c.intercept + 1) for c in cuts)) == ["invalid"] * 2
 
 
 @pytest.mark.parametrize("family", ["linear", "stochastic"])

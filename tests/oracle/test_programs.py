@@ -1,3 +1,4 @@
+import ctypes
 import os
 import signal
 import subprocess
@@ -133,14 +134,15 @@ def test_a_command_that_cannot_be_started_is_bad_input(command):
         Program(command, 1).ask("{}")
 
 
-def test_a_function_may_print_and_may_return_numpy_values_and_fractions(capsys):
+def test_a_function_may_print_and_may_return_numpy_values_and_fractions(capfd):
     def solver(request):
         print("log")
+        ctypes.CDLL(None).puts(b"banner from C")
         return {"lower": np.float32(request["bound"]), "upper": Fraction(1, 3), "cuts": np.array([])}
 
     function = Function(solver, 20)
     assert function.ask('{"bound": -2}') == '{"lower": -2.0, "upper": "1/3", "cuts": []}'
-    assert (list(function.log), capsys.readouterr().out) == (["log"], "")
+    assert (list(function.log), capfd.readouterr().out) == (["log", "banner from C"], "")
 
 
 def stubborn(request):

@@ -17,12 +17,13 @@ from ddpcheck.cli.options import (
     parse_number,
     require_extra,
 )
-from ddpcheck.cli.output import Status, decimal, emit, exact, say
+from ddpcheck.cli.output import Status, decimal, emit, say
 from ddpcheck.cli.progress import progress
 from ddpcheck.plots import check_plot
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
+from ddpref.model.wording import number
 
 if TYPE_CHECKING:
     from ddpcheck.oracle.auditing import Audit, CutVerdict
@@ -57,7 +58,7 @@ def audit(
     check_outputs({"--plot": plot}, [source, cut_file])
     problem = load_problem(source)
     cuts = read_cuts(cut_file, problem)
-    if not cuts:
+    if not cuts and len(problem.stages) > 1:
         raise InputError(f"{cut_file}: it holds no cuts; write them after the solver has run")
     with progress("cuts") as update:
         found = auditing.audit(problem, cuts, tolerance=allowed, time_limit=time_limit, progress=update)
@@ -113,7 +114,9 @@ def _report(problem: Problem, found: Audit, tolerance: Fraction) -> None:
     if found.optimum is None or (distance := _distance(problem, found)) is None:
         say("The optimum was not computed; `ddpcheck solve` bounds it.")
     elif found.optimum.lower is not None and found.optimum.lower == found.optimum.upper:
-        say(f"The optimum is {exact(found.optimum.lower)}, at a distance of {decimal(distance, 'upper', 4)}.")
+        say(
+            f"The optimum is {number(found.optimum.lower)}, at a distance of {decimal(distance, 'upper', 4)}."
+        )
     else:
         say(f"The optimum is at a distance of at most {decimal(distance, 'upper', 4)}.")
 

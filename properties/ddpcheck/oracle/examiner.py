@@ -127,7 +127,7 @@ class Examiner:
                     return True
             return False
 
-        with suppress(_OutOfTime):
+        with suppress(_OutOfTime, KeyboardInterrupt):
             shrunk(problem, fails)
         lines = [smallest.found.faults[check]]
         # On a shrunk problem too many changes would mend a cut.

@@ -1,13 +1,15 @@
 """A solver that is a Python function, from the request to the reply, called in this process."""
 
-import io
+import ctypes
 import json
+import os
 import signal
+import tempfile
 import threading
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from fractions import Fraction
 from typing import Any
 
@@ -31,9 +33,8 @@ class Function:
 
     def ask(self, request: str) -> str:
         self.log.clear()
-        printed = io.StringIO()
         try:
-            with redirect_stdout(printed), redirect_stderr(printed), _alarm(self._timeout):
+            with _output_into(self.log), _alarm(self._timeout):
                 reply = self._function(json.loads(request))
         except _TimeUp:
             message = (
@@ -42,10 +43,8 @@ class Function:
             raise Fault("hang", message) from None
         except (Exception, SystemExit) as error:
             frames = error.__traceback__ and error.__traceback__.tb_next
-            printed.writelines(traceback.format_exception(type(error), error, frames))
+            _keep("".join(traceback.format_exception(type(error), error, frames)), self.log)
             raise Fault("crash", f"The solver raised {error!r:.300}.") from None
-        finally:
-            self.log.extend(line[:LOG_WIDTH] for line in printed.getvalue().splitlines()[-LOG_LINES:])
         if not isinstance(reply, dict):
             raise Fault("protocol", f"The solver returned {reply!r:.100}, which is not a dict.")
         try:
@@ -63,6 +62,28 @@ def _plain(value: object) -> object:
     if hasattr(value, "tolist"):
         return value.tolist()
     raise TypeError(f"it holds a {type(value).__name__}")
+
+
+def _keep(printed: str, log: deque[str]) -> None:
+    log.extend(line[:LOG_WIDTH] for line in printed.splitlines()[-LOG_LINES:])
+
+
+@contextmanager
+def _output_into(log: deque[str]) -> Iterator[None]:
+    """Catch standard output, also that of compiled libraries, whose banners would spoil a JSON report."""
+    with tempfile.TemporaryFile("w+", buffering=1, encoding="utf-8", errors="replace") as file:
+        real = os.dup(1)
+        try:
+            os.dup2(file.fileno(), 1)
+            with redirect_stdout(file):
+                yield
+        finally:
+            if os.name == "posix":
+                ctypes.CDLL(None).fflush(None)
+            os.dup2(real, 1)
+            os.close(real)
+            file.seek(0)
+            _keep(file.read(), log)
 
 
 @contextmanager
