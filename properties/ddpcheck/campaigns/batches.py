@@ -108,17 +108,17 @@ def _has_valid_bound(case: Case) -> bool:
 
 @dataclass(frozen=True)
 class Orderings:
-    """The histories that start with one ordering of heights."""
+    """The histories that end with one ordering of heights."""
 
     scope: Scope
-    first: Ordering
+    last: Ordering
 
     @property
     def label(self) -> str:
-        return f"orderings {self.first}"
+        return f"orderings {self.last}"
 
     def __call__(self) -> Harvest:
-        findings = examine_orderings(self.scope, self.first)
+        findings = examine_orderings(self.scope, self.last)
         witnesses, findings.witnesses = findings.witnesses, {}
         return Harvest({self.label: findings}, witnesses)
 

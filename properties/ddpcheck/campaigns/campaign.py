@@ -113,7 +113,7 @@ class Campaign:
         for _, family, number, size in heapq.merge(*plans, key=itemgetter(0)):
             yield Problems(self.scope, family, self.seed, number, size, _settled(report))
         for length in range(3, self.orderings + 1) if questions(self.scope) else ():
-            batches = (Orderings(self.scope, first) for first in orderings(length))
+            batches = (Orderings(self.scope, last) for last in orderings(length))
             yield from (batch for batch in batches if not record.has(batch.label))
 
     def _settings(self) -> dict[str, str]:

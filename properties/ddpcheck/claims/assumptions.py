@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ddpcheck.claims.truth import AnySize
 from ddpref.exact import convex
 from ddpref.exact.enumeration import generators
-from ddpref.exact.extensive import extensive_form
+from ddpref.exact.extensive import extensive_form, levels, start_of
 from ddpref.exact.halfspaces import coordinates, halfspaces, opposite
 from ddpref.exact.stage import stage_problem
 from ddpref.model import clock
@@ -68,8 +68,15 @@ def _not_compact(problem: Problem, t: int) -> str | None:
 
 
 def _not_proper(problem: Problem, t: int) -> str | None:
-    if _least(extensive_form(problem, t, stop=t + 1)).status == "unbounded":
-        return "its own objective has no bound over its feasible set"
+    """A convex function that is minus infinity at one pair of states is so at all, so one pair decides."""
+    stage, nodes = extensive_form(problem, t, stop=t + 1), next(levels(problem, t, t + 1))
+    found = _least(stage)
+    if found.status != "unbounded" or found.point is None:
+        return None
+    states = (*start_of(problem, t), *(node.name(name) for node in nodes for name in node.form.outgoing))
+    fixed = {name: Range(found.point[name], found.point[name]) for name in states}
+    if _least(replace(stage, bounds={**stage.bounds, **fixed})).status == "unbounded":
+        return "its objective has no bound, even with the states fixed"
     return None
 
 
@@ -146,7 +153,7 @@ def _recession(form: Form) -> Form:
 
 PARTS: tuple[tuple[str, str, Callable[[Problem, int], str | None]], ...] = (
     ("a", "each X_t is nonempty, convex and compact", _not_compact),
-    ("b", "each stage's objective is convex and bounded", _not_proper),
+    ("b", "each stage's objective is convex and proper", _not_proper),
     # A problem whose constraints cannot be shown convex is refused when it is built.
     ("c", "the constraints are convex", lambda problem, t: None),
     ("d", "each stage is feasible from every state it can start in", _no_recourse),

@@ -3,7 +3,7 @@
 Like every claim, each yields once for each comparison that it makes: True if it held, or else a witness.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from ddpcheck.claims.envelopes import MINUS_INFINITY, Height
@@ -76,8 +76,8 @@ def figure_1(history: History) -> Checks:
                 holder[k], top[k] = old + 1, history.cut_height(old + 1, k)
         if expected := {index for index in holder if history.cuts[index] is not None}:
             yield expected == set(history.selected[k]) or (
-                f"after iteration {k + 1}, {history.name} has the cuts {_listed(set(history.selected[k]))} "
-                f"where Figure 1 selects {_listed(expected)}"
+                f"after iteration {k + 1}, {history.name} has the cuts {listed(history.selected[k])} "
+                f"where Figure 1 selects {listed(expected)}"
             )
 
 
@@ -90,5 +90,5 @@ def one_cut_a_point(history: History) -> Checks:
             )
 
 
-def _listed(indices: set[int]) -> str:
+def listed(indices: Iterable[int]) -> str:
     return "{" + ", ".join(str(index + 1) for index in sorted(indices)) + "}"

@@ -49,21 +49,27 @@ def questions(scope: Scope) -> list[tuple[Key, Claim, Options]]:
     ]
 
 
-def examine_orderings(scope: Scope, first: Ordering) -> Findings:
-    """All histories that have the ordering `first` at their first trial point."""
-    findings, asked = Findings(), questions(scope)
+def examine_orderings(scope: Scope, last: Ordering) -> Findings:
+    """All histories that have the ordering `last` at their last trial point.
+
+    Every shorter history is the start of one of them, so a witness is as short as any can be.
+    """
+    findings, asked, length = Findings(), questions(scope), len(last)
     rules = {key.select: selection.rule_of(options) for key, _, options in asked}
-    points = [Point(Fraction(i == j) for i in range(len(first))) for j in range(len(first))]
-    for rest in product(orderings(len(first)), repeat=len(first) - 1):
-        table = list(zip(first, *rest, strict=True))
-        cuts = [Cut(Fraction(0), tuple(map(Fraction, row))) for row in table]
+    points = [Point(Fraction(i == j) for i in range(length)) for j in range(length)]
+    shortest: dict[Key, int] = {}
+    for earlier in product(orderings(length), repeat=length - 1):
+        cuts = [Cut(Fraction(0), tuple(map(Fraction, row))) for row in zip(*earlier, last, strict=True)]
         histories = {name: history_under(rule, cuts, points) for name, rule in rules.items()}
         for key, claim, _ in asked:
             assert isinstance(claim.check, EachStage)
-            if outcome := decide(claim.check.check(histories[key.select]))[0]:
+            history = histories[key.select]
+            if outcome := decide(claim.check.check(history))[0]:
                 findings.outcomes[key, outcome] += 1
-            if outcome == "refuted" and key not in findings.witnesses:
-                findings.witnesses[key] = _shortest(claim.check, histories[key.select], table)
+            for count in range(shortest.get(key, length + 1) - 1, 0, -1) if outcome == "refuted" else ():
+                start = History(points[:count], cuts[:count], history.selected[:count])
+                if message := decide(claim.check.check(start))[1]:
+                    shortest[key], findings.witnesses[key] = count, Witness(f"{message}. {_story(start)}")
     return findings
 
 
@@ -75,13 +81,10 @@ def history_under(rule: Rule, cuts: Sequence[Cut], points: Sequence[Point]) -> H
     return History(points, cuts, selected)
 
 
-def _shortest(claim: EachStage, history: History, table: Sequence[Ordering]) -> Witness:
-    for count in range(1, len(table) + 1):
-        start = History(history.points[:count], history.cuts[:count], history.selected[:count])
-        if message := decide(claim.check(start))[1]:
-            break
-    lines = (
-        f"cut {k + 1} has the heights {list(table[k][:count])}, and then {[i + 1 for i in kept]} are kept"
-        for k, kept in enumerate(start.selected)
+def _story(history: History) -> str:
+    table = (
+        [history.value(history.cut_height(k, j)) for j in history.iterations] for k in history.iterations
     )
-    return Witness(f"{message}, when {'; '.join(lines)}")
+    rows = (f"cut {k + 1} ({', '.join(row)})" for k, row in enumerate(table))
+    kept = (heights.listed(selected) for selected in history.selected)
+    return f"Heights at the trial points: {', '.join(rows)}. Kept in turn: {', '.join(kept)}"

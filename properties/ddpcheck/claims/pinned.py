@@ -28,14 +28,25 @@ class Pin(NamedTuple):
     select: str | Rule
     passes: Pass
     bound: Fraction | Literal["derived", "none"] = "derived"
-    seed: int = 0
 
     @property
     def path(self) -> Path:
         return Path(__file__).parent / "witnesses" / f"{self.name}.toml"
 
 
-PINS: tuple[Pin, ...] = ()
+PINS = (
+    Pin("approximation-falls-backward", "never-falls", "level1", "backward"),
+    Pin("approximation-falls-forward", "never-falls", "level1", "forward"),
+    Pin("runner-up-backward", "no-fall-when-below", "level2", "backward"),
+    Pin("runner-up-forward", "no-fall-when-below", "level2", "forward"),
+    Pin("bound-falls-backward", "bound-monotone", "level1", "backward"),
+    Pin("bound-falls-forward", "bound-monotone", "level1", "forward", Fraction(-2000)),
+    Pin("territory-forward", "h2", "territory", "forward", Fraction(-2000)),
+    Pin("cycle", "converges-without-h2", newest_only, "backward"),
+    Pin("cycle", "converges-without-h2", newest_only, "forward"),
+    Pin("no-recourse", "converges-without-recourse", "none", "backward"),
+    Pin("no-recourse", "converges-without-recourse", "none", "forward"),
+)
 
 
 def replay(scope: Scope, report: Report) -> None:
@@ -53,9 +64,7 @@ def replay(scope: Scope, report: Report) -> None:
 def _replays(scope: Scope) -> Iterator[tuple[Pin, list[Options], list[Claim]]]:
     """Each pin is put to every rule in the scope, and to every claim unless it breaks an assumption."""
     for pin in PINS:
-        variants = [
-            options for options in scope.variants(pin.bound, pin.seed) if options.passes == pin.passes
-        ]
+        variants = [options for options in scope.variants(pin.bound) if options.passes == pin.passes]
         claims = scope.claims
         if pin.claim.startswith("converges-without"):
             claims = [claim for claim in claims if claim.id == pin.claim]

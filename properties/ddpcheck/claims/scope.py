@@ -7,6 +7,7 @@ from typing import Literal
 
 from ddpcheck.claims.ledger import CLAIMS, LEDGER, Claim
 from ddpref.model.errors import InputError, suggestion
+from ddpref.model.numbers import rational
 from ddpref.model.options import RULE_NAMES, Options, Rule
 
 Pass = Literal["backward", "forward"]
@@ -32,6 +33,10 @@ class Scope:
     time_limit: float = 30
 
     def __post_init__(self) -> None:
+        if self.bound not in (None, "derived", "none"):
+            object.__setattr__(self, "bound", rational(self.bound))
+        object.__setattr__(self, "gap", rational(self.gap))
+        object.__setattr__(self, "only", (self.only,) if isinstance(self.only, str) else tuple(self.only))
         for name in self.only:
             if name not in CLAIMS:
                 hint = suggestion(name, CLAIMS) or f" The claims are {', '.join(CLAIMS)}."
@@ -39,6 +44,11 @@ class Scope:
         if self.gap <= 0:
             raise InputError("the gap must be above 0: a convex run only comes near its optimum")
         names = [(options.rule_name, options.usefulness, options.passes) for options in self.variants()]
+        for claim in self.claims if self.only and self.rules else ():
+            if not any(map(claim.about, self.variants())):
+                raise InputError(
+                    f"{claim.id} is not about these rules and passes; leave it out, or change them"
+                )
         if len(set(names)) < len(names):
             raise InputError("two of the rules have the same name: give each once, under a name of its own")
 

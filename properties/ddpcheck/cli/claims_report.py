@@ -41,10 +41,12 @@ class Printer:
     def is_complete(self) -> bool:
         """A campaign is complete with some runs undecided, as long as others had an answer."""
         rows = self.report.rows.values()
+        if not any(row.checked for row in rows):
+            return False
         if self.source is not None:
             return not self.report.tally["unfinished"] and not any(row.counts["undecided"] for row in rows)
         open_rows = (row for row in rows if row.guaranteed and row.counts["undecided"] and not row.checked)
-        return not self.report.stopped and not any(open_rows) and any(row.checked for row in rows)
+        return not self.report.stopped and not any(open_rows)
 
     def fields(self) -> dict[str, object]:
         return {
@@ -118,9 +120,12 @@ class Printer:
             for claim, group in groupby(refuted, key=lambda row: row.id):
                 row = min(group, key=lambda row: (not row.guaranteed, row.witness and row.witness.pinned))
                 assert row.witness is not None
+                place = CLAIMS[claim].place
+                if CLAIMS[claim].needs_h1 and not all(part.holds for part in self.report.assumptions):
+                    place += ", which assumes (H1)"
                 how = f"{row.passes} pass" if on_runs else "an ordering of heights"
                 yield (
-                    f"{'FAULT: ' * row.guaranteed}{claim} ({CLAIMS[claim].place}) is refuted under "
+                    f"{'FAULT: ' * row.guaranteed}{claim} ({place}) is refuted under "
                     f"{self._heading(row)}, {how}{', by a pinned witness' * row.witness.pinned}:\n"
                     f"  {plain(row.witness.message)}\n  {self._replay(row)}"
                 )
@@ -164,6 +169,8 @@ class Printer:
 
     def _conclusion(self) -> str:
         lines = [f"Stopped early: {plain(self.report.stopped)}."] if self.report.stopped else []
+        if not any(row.checked for row in self.report.rows.values()):
+            lines.append("No claim had anything to check.")
         for text, rule in self.typed.items():
             broken = [row.id for row in self.report.refuted if self._rule(row) == text]
             if callable(rule) and (needed := [c for c in ("h2-as-used", "convergence") if c in broken]):

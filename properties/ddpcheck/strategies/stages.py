@@ -90,7 +90,8 @@ class StageBuilder:
         term = self._convex(curve.function, argument, change)
         if curve.is_limit and curve.function != "entropy":  # interval arithmetic cannot bound a product
             self._constraints.append(Constraint(term, upper=self._reach(term, self._room)[1]))
-            term = change ** constant(2)
+            # A cost that pushes against the constraint makes it bind.
+            term = argument if curve.function in ("log", "sqrt") else -argument
         self._costs.append(term.scaled(Fraction(curve.weight)))
 
     def _convex(self, function: str, argument: Expression, other: Expression) -> Expression:

@@ -1,0 +1,26 @@
+import pytest
+
+from ddpcheck.campaigns import Campaign
+from ddpcheck.claims import Scope, judge
+from ddpcheck.claims.pinned import PINS
+from ddpref.formats import read_problem
+
+
+@pytest.mark.parametrize("pin", PINS, ids=lambda pin: f"{pin.name}-{pin.passes}")
+def test_a_pinned_witness_refutes_its_claim_and_satisfies_h1_unless_that_is_its_point(pin):
+    scope = Scope(pin.select, passes=pin.passes, bound=pin.bound, only=[pin.claim])
+    report = judge(read_problem(pin.path), scope)
+    assert [row.id for row in report.refuted] == [pin.claim]
+    assert all(part.holds for part in report.assumptions) == (pin.claim != "converges-without-recourse")
+
+
+def test_no_file_is_left_unpinned():
+    assert set(PINS[0].path.parent.iterdir()) == {pin.path for pin in PINS}
+
+
+def test_the_pinned_witnesses_alone_refute_what_no_proof_covers():
+    report = Campaign(examples=0, orderings=0).run()
+    assert not report.faults
+    unproved = {(row.id, row.select) for row in report.rows.values() if not row.guaranteed}
+    refuted = {(row.id, row.select) for row in report.refuted}
+    assert unproved - refuted <= {("bound-monotone", "level2"), ("bound-monotone", "level3")}
