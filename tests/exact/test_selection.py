@@ -44,6 +44,11 @@ def test_each_rule_keeps_what_its_definition_says(name, kept):
     assert kept_by(name, CUTS, POINTS) == kept
 
 
+def test_the_highest_cut_is_kept_and_not_the_lowest():
+    for name in ("level1", "lml1", "territory"):
+        assert kept_by(name, lines((0, 0), (2, 0), (1, 0)), at(0, 0, 0), previous={0, 1}) == {1}
+
+
 def test_level_h_prefers_the_oldest_among_equals():
     assert kept_by("level2", lines((0, 0), (1, 1), (1, 2), (1, 3)), at(0, 0, 0, 0)) == {1, 2}
 
@@ -83,6 +88,7 @@ def test_usefulness_compares_only_the_cuts_that_are_kept():
         (lambda cuts, points, previous=(): previous, {2}),
         (lambda cuts, points, window=2: range(window), {0, 1}),
         (lambda cuts, points, *, window=1: range(window), {0}),
+        (lambda cuts, points, *, previous=(1,): previous, {1}),
         (lambda cuts, points, **others: [], set()),
     ],
 )

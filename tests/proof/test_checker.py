@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction as F
 
+import numpy as np
 import pytest
 
 from ddpref.model.cuts import Cut
@@ -11,7 +12,7 @@ from ddpref.model.form import Plane
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable
 from ddpref.proof.certificate import Certificate, Derivation, Multipliers
-from ddpref.proof.checker import Refused, Verdict, verify
+from ddpref.proof.checker import Refused, Verdict, check_cut, outcome_bound, verify
 
 before, after, buy, need = map(symbol, ("before", "after", "buy", "need"))
 STOCK = (State("stock", "before", "after"),)
@@ -52,7 +53,19 @@ def with_cuts(early=EARLY, *late):
 
 
 def test_a_true_certificate_proves_the_optimum():
-    assert verify(shop(), TRUE) == Verdict(F(16), F(16))
+    assert verify(shop(), TRUE) == Verdict(F(16), F(16), infeasible=False)
+
+
+def test_one_cut_can_be_checked_alone():
+    check_cut(shop(), 0, EARLY, [LATE.cut])
+    assert outcome_bound(shop().forms[1][0], weights(serve=5), None) == LATE.cut
+    with pytest.raises(Refused, match="higher than"):
+        check_cut(shop(), 0, EARLY, [cut(29, -5)])
+
+
+def test_a_weight_of_zero_is_allowed():
+    early = replace(EARLY, outcomes=(weights({0: 1, 1: 0}, fill=2, store=-3),))
+    assert verify(shop(), with_cuts(early, LATE, LATE)).lower == 16
 
 
 def test_each_side_stands_alone():
@@ -102,6 +115,15 @@ FORGERIES = {
     "an unused false cut": (with_cuts(EARLY, LATE, replace(LATE, cut=cut(31, -5))), "cut 1 of"),
     "a wrong slope": (with_cuts(EARLY, replace(LATE, cut=cut(30, -4))), "higher than"),
     "a slope too long": (with_cuts(EARLY, replace(LATE, cut=cut(30, -5, 0))), "one entry for each state"),
+    "a slope too short": (with_cuts(EARLY, replace(LATE, cut=cut(30))), "one entry for each state"),
+    "a float in a cut": (with_cuts(replace(EARLY, cut=Cut(18.0, (F(-2),)))), "18.0 is not a fraction"),
+    "a multiplier that is NaN": (early_with(rows={"fill": float("nan")}), "nan is not a fraction"),
+    "a weight that is a float": (early_with(cuts={0: 1.0}), "1.0 is not a fraction"),
+    "integers that can overflow": (early_with(rows={"fill": F(np.int64(2), 1)}), "is not a fraction"),
+    "a float in a decision": (
+        replace(TRUE, decisions=(TRUE.decisions[0], ({"after": 0, "buy": 2.0},))),
+        "2.0 is not a fraction",
+    ),
     "a multiplier of the wrong sign": (early_with(rows={"fill": F(2), "store": F(3)}), "wrong sign"),
     "a cost left on a free side": (early_with(rows={"fill": F(3)}), "no bound on that side"),
     "another stage's row": (early_with(rows={"serve": F(1)}), 'no constraint "serve"'),
@@ -121,6 +143,8 @@ FORGERIES = {
         "rests on cut 0",
     ),
     "a stage left out": (replace(TRUE, cuts=((EARLY,),)), "cuts for 1 stages"),
+    "a stage too many": (replace(TRUE, cuts=(*TRUE.cuts, ())), "cuts for 3 stages"),
+    "an outcome left out": (with_cuts(replace(EARLY, outcomes=())), "for 0 outcomes"),
     "an outcome too many": (with_cuts(replace(EARLY, outcomes=EARLY.outcomes * 2)), "for 2 outcomes"),
     "a plane under nothing": (early_with(planes=((Plane("buy", (F(1),), F(9)), F(1)),)), "no nonlinear term"),
     "other states": (replace(TRUE, states=("cash",)), "states cash"),
@@ -133,6 +157,8 @@ FORGERIES = {
     "a broken equation": (replace(TRUE, decisions=decisions([(4, 4)], [(0, 2)])), '"fill"'),
     "a broken bound": (replace(TRUE, decisions=decisions([(4, 3)], [(-TINY, 2)])), "outside its bounds"),
     "a decision left out": (replace(TRUE, decisions=decisions([(4, 3)], [])), "needs 1 decisions"),
+    "a decision too many": (replace(TRUE, decisions=decisions([(4, 3)], [(0, 2)] * 2)), "needs 1 decisions"),
+    "decisions that go on": (replace(TRUE, decisions=TRUE.decisions * 2), "decisions for 4 stages"),
     "decisions that stop early": (replace(TRUE, decisions=decisions([(1, 0)])), "decisions for 1 stages"),
     "an incoming state of its own": (
         replace(TRUE, decisions=(TRUE.decisions[0], ({"after": F(0), "buy": F(0), "before": F(6)},))),
@@ -251,6 +277,7 @@ def test_an_irrational_tangent_is_judged_to_1e_30():
     [
         (apply("exp", after), [-1], 1, "does not lie under"),
         (apply("exp", after), [1, 1], 1, "of 2 arguments"),
+        (apply("exp", after), [], 1, "of 0 arguments"),
         (apply("exp", after), [1], -1, "wrong sign"),
         (norm(after, after - constant(1)), ["3/5", F(4, 5) + TINY], 1, "does not lie under"),
         (after * apply("log", after), [10**6], 1, "too large"),
@@ -260,6 +287,12 @@ def test_a_plane_with_an_impossible_slope_or_weight_is_refused(cost, slope, weig
     problem, name = curved(cost)
     with pytest.raises(Refused, match=reason):
         verify(problem, from_plane(name, slope, F(-1000), -(10**9), F(weight)))
+
+
+def test_a_plane_at_a_height_of_nan_is_refused():
+    problem, name = curved(apply("exp", after))
+    with pytest.raises(Refused, match="nan is not a fraction"):
+        verify(problem, from_plane(name, [1], float("nan"), 10**9))
 
 
 def test_a_decision_must_pay_its_whole_nonlinear_cost():

@@ -88,19 +88,22 @@ def _turns_at_zero(function: Scalar) -> bool:
 
 
 def _image(function: Scalar, span: Range) -> Range:
-    def at(end: Fraction | None) -> Range:
-        try:
-            return Range(*(end is not None and function.value([end])) or ())
-        except OverflowError:
-            return Range()
-
-    left, right = at(span.lower), at(span.upper)
+    left, right = _height(function, span.lower), _height(function, span.upper)
     anywhere = Range(function.ceiling([ZERO]), None)
     if rises(function, span):
         return anywhere.meet(Range(left.lower, right.upper))
     if falls(function, span):
         return anywhere.meet(Range(right.lower, left.upper))
     return anywhere.meet(Range(None, _largest([left, right]).upper))
+
+
+def _height(function: Scalar, end: Fraction | None) -> Range:
+    """The whole line where the end is infinite, or the function's value there cannot be enclosed."""
+    try:
+        height = None if end is None else function.value([end])
+    except OverflowError:
+        return Range()
+    return Range() if height is None else Range(height.low, height.high)
 
 
 def _largest(spans: list[Range]) -> Range:

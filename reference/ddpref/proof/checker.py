@@ -3,9 +3,11 @@
 Write V_t(x) for the expected, discounted, least cost of the stages from t on when stage t starts in state x,
 and +infinity where they are infeasible. `check_cut` accepts only cuts that lie under V_t on `domains[t]`,
 given cuts under V_{t+1} on `domains[t + 1]`. By induction, a cut of stage 0 bounds the optimum.
+
+The model is trusted with it: the lowering of stages to forms, weak duality, and the functions' enclosures.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -81,6 +83,7 @@ def check_cut(
 ) -> None:
     """Accept a cut under V_t on `domains[t]`, given accepted cuts `later` under V_{t+1}."""
     branches, domain = problem.branches[t], problem.domains[t]
+    _require_exact([derivation.cut.intercept, *derivation.cut.slope])
     if len(derivation.outcomes) != len(branches):
         raise Refused(f"it has multipliers for {len(derivation.outcomes)} outcomes, not {len(branches)}")
     is_last = t == len(problem.stages) - 1
@@ -99,6 +102,7 @@ def outcome_bound(
 ) -> Cut:
     """A cut under one outcome's cost plus V_{t+1}, at every state. `later` is None at the last stage."""
     parts = [(ONE, form.cost)] if costs else []
+    _require_exact(multipliers.cuts.values())
     for index, weight in multipliers.cuts.items():
         if later is None or not 0 <= index < len(later):
             raise Refused(f"it rests on cut {index} of the next stage, and there is none")
@@ -123,6 +127,7 @@ def _least(form: Form, function: Affine, multipliers: Multipliers) -> Affine:
         raise Refused(f'there is no constraint "{min(unknown)}"')
     weighted = [(form.named_rows[name], y) for name, y in multipliers.rows.items()]
     weighted += [(_plane_row(form, plane), y) for plane, y in multipliers.planes]
+    _require_exact(y for _, y in weighted)
     relaxed = lagrangian(function, weighted)
     if relaxed is None:
         raise Refused("a multiplier has the wrong sign")
@@ -136,6 +141,7 @@ def _plane_row(form: Form, plane: Plane) -> Row:
     curve = form.curves.get(plane.epigraph)
     if curve is None or isinstance(curve.function, Maximum) or len(plane.slope) != len(curve.arguments):
         raise Refused(f'there is no nonlinear term "{plane.epigraph}" of {len(plane.slope)} arguments')
+    _require_exact([plane.intercept, *plane.slope])
     ceiling = curve.function.ceiling(plane.slope)
     if ceiling is None or plane.intercept > ceiling:
         raise Refused(f'a plane does not lie under the nonlinear term "{plane.epigraph}"')
@@ -167,6 +173,7 @@ def policy_cost(problem: Problem, decisions: Sequence[Sequence[Values]]) -> Frac
 def _decision_cost(form: Form, state: Sequence[Fraction], decision: Values) -> Fraction:
     if mismatch := decision.keys() ^ form.bounds.keys():
         raise Refused(f'it and the stage do not both have the variable "{min(mismatch)}"')
+    _require_exact(decision.values())
     values = {**decision, **dict(zip(form.incoming, state, strict=True))}
     for name, bounds in form.bounds.items():
         if not bounds.holds(values[name]):
@@ -179,3 +186,11 @@ def _decision_cost(form: Form, state: Sequence[Fraction], decision: Values) -> F
         if height is None or height.high > values[curve.name]:
             raise Refused(f'"{curve.name}" is below its nonlinear term')
     return form.cost(values)
+
+
+def _require_exact(numbers: Iterable[object]) -> None:
+    """A float would round, NaN would pass every test, and a fraction of NumPy's integers can overflow."""
+    for number in numbers:
+        parts = (number.numerator, number.denominator) if isinstance(number, Fraction) else (number,)
+        if not all(isinstance(part, int) for part in parts):
+            raise Refused(f"{number!r:.60} is not a fraction of Python's integers")
