@@ -95,6 +95,54 @@ def test_an_unbounded_convex_problem_is_called_so_only_with_a_ray():
     assert "bound its variables" in slowly.message
 
 
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda x: norm(x, 1) - 2 * x,
+        lambda x: exp(-x) - x,
+        lambda x: -log(x) - x,
+        lambda x: -sqrt(x) - x,
+        lambda x: maximum(1 / x, x) - 2 * x,
+    ],
+)
+def test_a_ray_along_which_the_curves_grow_slowly_shows_unboundedness(cost):
+    assert solve(chain(paying(lambda _, x: cost(x)), lower=1)).status == "unbounded"
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda x: 3 * norm(x, 1) - 2 * x,
+        lambda x: exp(x) - 10**9 * x,
+        lambda x: x * log(x) - 20 * x,
+        lambda x: x**2 / 10**19 - x,
+    ],
+)
+def test_a_curve_that_overtakes_the_gain_far_out_is_not_called_unbounded(cost):
+    assert solve(chain(paying(lambda _, x: cost(x)), lower=1), Options(gap=1)).proved
+
+
+def test_a_stage_that_seems_unbounded_is_named():
+    result = solve(chain(paying(lambda _, x: -log(x)), paying(lambda x, _: x), lower=1))
+    assert result.status == "limit" and 'in stage "1", a convex problem seems' in result.message
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("offset", "lower"), [(10**11, 0), (0, 25)])
+def test_large_values_do_not_keep_the_gap_open(offset, lower, method):
+    problem = chain(paying(lambda _, x: 0 * x), paying(lambda x, _: exp(x) + offset), lower=lower, upper=30)
+    result = solve(problem, method=method)
+    assert result.status in ("optimal", "within_gap")
+    assert abs(result.lower - offset - math.exp(lower)) < 1e-3
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("cost", "lower"), [(exp, 3000), (lambda x: x ** F(199, 2), 10**10)])
+def test_a_value_too_large_to_enclose_is_said_to_be_so(cost, lower, method):
+    result = solve(chain(paying(lambda _, x: cost(x)), lower=lower), method=method)
+    assert (result.status, result.upper) == ("limit", None) and "enclose" in result.message
+
+
 def test_a_quadratic_cost_has_its_exact_optimum():
     # x^2 + 2(x - 1)^2 + pos(x - 1/2)^2 is least at x = 5/8, and y = x + 1 is the nearest allowed to 3.
     first = paying(lambda _, x: x**2 + pos(x - F(1, 2)) ** 2)

@@ -72,7 +72,7 @@ def test_a_large_tree_has_one_proved_bound_and_an_estimate(sense, engine):
 
 def test_a_large_tree_is_refused_where_all_of_it_is_needed():
     problem = chain(*[dice] * 60, lower=0, upper=1)
-    with pytest.raises(InputError, match="over 20,000 nodes.*solve it by DDP"):
+    with pytest.raises(InputError, match=r"over 20,000 nodes.*solve it by DDP"):
         solve(problem, method="extensive")
     with pytest.raises(InputError, match="cannot be checked"):
         solve(

@@ -1,13 +1,16 @@
+import itertools
 from dataclasses import replace
 from fractions import Fraction as F
 
 import pytest
 
 from ddpref import InputError, Options, load, solve, verify
-from ddpref.exact import ddp
+from ddpref.exact import convex, ddp
 from ddpref.model import clock
 from ddpref.model.cuts import Cut
-from support import case
+from ddpref.solving.estimating import estimate
+from small_problems import chain, paying
+from support import ANSWERS, case
 
 ENGINES = ["exact", "highs"]
 OPTIMUM = F(3655, 4)
@@ -33,6 +36,45 @@ def test_a_limit_before_any_bound_gives_none(method):
     assert (result.status, result.lower, result.upper, result.proved) == ("limit", None, None, False)
 
 
+def test_a_convex_extensive_solve_that_is_stopped_keeps_its_rough_bounds(monkeypatch):
+    minimise = convex.minimise
+
+    def only_roughly(form, solver, tolerance, planes):
+        if tolerance < 1:
+            raise KeyboardInterrupt
+        return minimise(form, solver, tolerance, planes)
+
+    monkeypatch.setattr(convex, "minimise", only_roughly)
+    result = solve(case("exp-log"), method="extensive")
+    assert (result.status, result.proved, result.message) == ("limit", True, "Interrupted.")
+    assert result.lower < ANSWERS["exp-log"]["near"] < result.upper
+
+
+def test_a_run_at_a_fixed_point_ends_there():
+    result = solve(case("reservoir"), Options(select=lambda cuts, points: [0]))
+    assert (result.status, result.proved) == ("limit", True)
+    assert "repeat" in result.message and result.iterations < 30
+
+
+def test_a_forward_pass_waits_for_news_from_the_last_stage():
+    def hold(stage, before, after):
+        stage.cost(stage.random("rent", [0, 2]))
+        stage.require(after == before)
+
+    first, last = paying(lambda _, x: 0 * x), paying(lambda x, _: 100 * abs(x - 1))
+    start = paying(lambda _, x: x, lambda _, x: x == 0)
+    problem = chain(first, start, *[hold] * 25, last, lower=0, upper=1)
+    result = solve(problem, Options(passes="forward"), engine="highs")
+    assert result.status == "estimated" and abs(result.lower - 125) < 1e-6
+
+
+def test_costs_beyond_floating_point_can_be_estimated():
+    costs = itertools.cycle([F(10**400), F(3 * 10**400)])
+    found = estimate(lambda: next(costs), -1)
+    # 1.972 standard errors, each 1/sqrt(199) of the deviation.
+    assert found.mean == -2 * 10**400 and abs((found.high - found.mean) / 10**400 - F("0.1398")) < 1e-4
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_wide_gap_ends_the_run_early(engine):
     full, early = (
@@ -54,7 +96,7 @@ def test_progress_gets_the_best_bounds_in_the_problems_own_sense():
 def test_floating_point_is_not_proved_unless_asked(method):
     result = solve(case("reservoir"), engine="highs", method=method)
     assert not (result.lower_proved or result.upper_proved or result.certificate)
-    assert abs(result.lower - OPTIMUM) < 1e-6
+    assert result.status == "within_gap" and abs(result.lower - OPTIMUM) < 1e-6
 
 
 def test_a_side_that_the_checker_refuses_is_not_called_proved(monkeypatch):

@@ -77,6 +77,19 @@ def test_a_failure_that_exact_arithmetic_does_not_confirm_is_undecided(state, ki
         diagnose(chain(HOLD, HOLD, lower=0, upper=3), StageFailure(1, (state,), 0, kind))
 
 
+def test_a_state_that_rows_hold_in_is_not_blamed_for_unboundedness():
+    capped = paying(lambda _, x: -x, lambda before, x: x - before <= 10**9)
+    with pytest.raises(Undecided, match="only through rounding"):
+        diagnose(chain(capped, capped, lower=0), StageFailure(0, (F(0),), 0, "unbounded"))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_lack_of_recourse_is_found_from_the_edge_of_a_curved_set(engine):
+    first = paying(lambda _, x: -x, lambda _, x: x**2 <= 2)
+    result = solve(chain(first, paying(lambda _, x: x, lambda x, _: x <= 1), lower=0, upper=9), engine=engine)
+    assert result.status == "no_recourse" and "rule: " in result.message
+
+
 def coin(stage, before, after):
     stage.require(after >= stage.random("need", [0, 2]), name="meet")
 
@@ -87,4 +100,5 @@ def test_on_a_large_tree_only_what_was_shown_is_claimed(engine):
     assert (first.status, first.proved) == ("infeasible", True)
     later = solve(chain(HOLD, *[coin] * 30, lower=0, upper=1), engine=engine)
     assert later.status == "no_recourse"
-    assert "need = 2" in later.message and "may still be feasible" in later.message
+    assert "need = 2" in later.message and "may or may not be feasible" in later.message
+    assert "extensive" not in later.message

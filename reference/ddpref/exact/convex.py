@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ddpref.exact.lp import Solution, Solver, Status, is_feasible
+from ddpref.exact.rays import lifted_ray
 from ddpref.exact.tangents import tangent
 from ddpref.model.failures import Undecided
 from ddpref.model.form import Epigraph, Form, Plane
@@ -152,17 +153,18 @@ def _refine(form: Form, point: Values, planes: Planes, digits: int) -> Values | 
 
 
 def _bounded_relaxation(form: Form, solver: Solver, planes: Planes, digits: int) -> Solution:
-    """Add tangents further and further along the LP's ray, until it has none or the curves do not see it."""
+    """Add tangents further and further along the LP's ray, until it has none or the form has one too."""
     for curve in form.curves.values():
         if not any(plane.epigraph == curve.name for plane in planes.rows):
             planes.add(curve, tangent(curve, [ONE] * len(curve.arguments), ONE, digits))
     for attempt in range(MAX_ROUNDS_UNBOUNDED):
         relaxed = solver(planes.relax(form))
-        arguments = (argument for curve in form.curves.values() for argument in curve.arguments)
-        if relaxed.status != "unbounded" or not any(dot(a.terms, relaxed.ray) for a in arguments):
+        if relaxed.status != "unbounded":
             return relaxed
-        stride = max(abs(dot(a.terms, relaxed.ray)) for c in form.curves.values() for a in c.arguments)
-        far = {name: x + 2**attempt * relaxed.ray[name] / stride for name, x in relaxed.point.items()}
+        if (ray := lifted_ray(form, relaxed.ray)) is not None:
+            return replace(relaxed, ray=ray)
+        stride = max(abs(dot(a.terms, relaxed.ray)) for c in form.curves.values() for a in c.arguments) or ONE
+        far = {name: x + 4**attempt * relaxed.ray[name] / stride for name, x in relaxed.point.items()}
         _refine(form, far, planes, digits)
     raise Undecided("a convex problem seems to be unbounded, or to have no least value: bound its variables")
 

@@ -63,7 +63,7 @@ def is_right(lp: Form, solution: Solution) -> bool:
     if not is_feasible(lp, solution.point):
         return False
     if solution.status == "unbounded":
-        return _is_ray(lp, solution.ray) and dot(lp.cost.terms, solution.ray) < 0
+        return is_improving_ray(lp, solution.ray)
     return lp.cost(solution.point) == solution.value == _dual_value(lp, lp.cost, solution.duals)
 
 
@@ -79,7 +79,8 @@ def _dual_value(lp: Form, cost: Affine, duals: Duals) -> Fraction | None:
     return None if least is None else least.constant
 
 
-def _is_ray(lp: Form, ray: Values) -> bool:
+def is_improving_ray(lp: Form, ray: Values) -> bool:
     changes = [(bounds, ray[name]) for name, bounds in lp.bounds.items()]
     changes += [(row.sides, dot(row.terms, ray)) for row in lp.rows]
-    return all(Range(*(None if end is None else ZERO for end in sides)).holds(by) for sides, by in changes)
+    allowed = (Range(*(None if end is None else ZERO for end in sides)).holds(by) for sides, by in changes)
+    return all(allowed) and dot(lp.cost.terms, ray) < 0

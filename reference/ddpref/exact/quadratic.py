@@ -24,8 +24,7 @@ def is_quadratic(form: Form) -> bool:
     return all(curve.function == SQUARE and name not in used for name, curve in form.curves.items())
 
 
-def minimise(form: Form, solver: Solver) -> convex.Minimum:
-    planes = convex.Planes()
+def minimise(form: Form, solver: Solver, planes: convex.Planes) -> convex.Minimum:
     for digits in range(2, 40, 3):
         near = convex.minimise(form, solver, Fraction(1, 10**digits), planes)
         if near.status != "optimal" or near.lower == near.upper:

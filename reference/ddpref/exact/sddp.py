@@ -9,6 +9,7 @@ from ddpref.exact.extensive import is_walkable
 from ddpref.exact.policy import Policy
 from ddpref.exact.stage import Answer, Stages
 from ddpref.model.cuts import Point
+from ddpref.model.failures import Undecided
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.options import Options
 from ddpref.model.problem import Problem
@@ -49,6 +50,8 @@ class Engine(Policy):
         state, cost, discount = self.start, ZERO, ONE
         for t, outcome in enumerate(self._sample()):
             answer = self.decide(t, state, outcome)
+            if answer.decision is None:
+                raise Undecided("the policy has a scenario with no exactly feasible decision")
             discount *= self.problem.stages[t].discount
             state, cost = answer.outgoing, cost + discount * answer.cost
         return cost

@@ -10,7 +10,7 @@ from ddpref.exact import convex, simplex
 from ddpref.exact.lp import Duals, Polyhedron, Solver
 from ddpref.exact.solvers import LARGE, by_size
 from ddpref.model.cuts import Cut, Point
-from ddpref.model.failures import StageFailure
+from ddpref.model.failures import StageFailure, Undecided
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row, Values
 from ddpref.model.numbers import ONE, ZERO
@@ -75,7 +75,10 @@ class Stages:
         large = self.large_solver if len(form.bounds) > LARGE else None
         solver = self.solver or large or (self._warm[form] if form.curves else by_size)
         whole = stage_problem(form, state, later)
-        minimum = convex.minimise(whole, solver, tolerance, self._planes[form])
+        try:
+            minimum = convex.minimise(whole, solver, tolerance, self._planes[form])
+        except Undecided as reason:
+            raise Undecided(f'in stage "{self.problem.stages[t].name}", {reason}') from None
         if minimum.status != "optimal":
             raise StageFailure(t, state, outcome, minimum.status)
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from ddpref.model.enclosures import exp, log, power
+from ddpref.model.failures import Undecided
 from ddpref.model.form import Epigraph, Plane
 from ddpref.model.functions import Curved, Exp, Maximum, NegativeLog, Norm, Power, Scalar, XLogX
 from ddpref.model.numbers import ONE, ZERO, rounded
@@ -24,7 +25,10 @@ def tangent(curve: Epigraph, u: Sequence[Fraction], below: Fraction, digits: int
         return _plane(curve.name, function, tuple(rounded(s, digits, math.trunc) for s in gradient), digits)
 
     def touching(at: Fraction) -> Plane:
-        return _plane(curve.name, function, (rounded(_derivative(function, at), digits),), digits)
+        try:
+            return _plane(curve.name, function, (rounded(_derivative(function, at), digits),), digits)
+        except OverflowError:
+            raise Undecided("a nonlinear term is too large to enclose: scale or bound its argument") from None
 
     if isinstance(function, Exp):
         # A tangent from far out is so steep that the next solve would move by just one unit.

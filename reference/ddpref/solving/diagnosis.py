@@ -1,6 +1,8 @@
 """A stage had no answer. Decide exactly whose fault that is: the problem's, the state's, or rounding's."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 
 from ddpref.exact import convex
 from ddpref.exact.extensive import extensive_form, is_walkable
@@ -9,14 +11,17 @@ from ddpref.exact.stage import stage_problem
 from ddpref.exact.unfolding import proved_cut
 from ddpref.model.failures import StageFailure, Undecided
 from ddpref.model.form import Form
-from ddpref.model.linear import Range, Row
-from ddpref.model.numbers import ONE
+from ddpref.model.linear import Affine, Range, Row
+from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.options import Options
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Certificate, Multipliers
 from ddpref.solving import explanations
 from ddpref.solving.result import Result, certified
 from ddpref.solving.whole import solver_for, without_optimum
+
+State = tuple[Fraction, ...]
+STRAY = Fraction(1, 10**4)
 
 
 def diagnose(problem: Problem, failure: StageFailure) -> Result:
@@ -31,19 +36,13 @@ def diagnose(problem: Problem, failure: StageFailure) -> Result:
     elif result := _infeasible_from_the_start(problem):
         return result
 
-    # A floating-point engine's state is a little off the one that it means.
-    near = tuple(x.limit_denominator(10**6) for x in failure.state)
-    for state in dict.fromkeys(
-        [near, tuple(failure.state)] if _is_rounded(failure) else [tuple(failure.state)]
-    ):
+    for state in _states_meant(problem.domains[failure.t], tuple(failure.state)):
         at_state = StageFailure(failure.t, state, failure.outcome, failure.kind)
-        if _is_allowed(problem.domains[failure.t], at_state) and (
-            result := _confirmed(problem, at_state, is_known)
-        ):
+        if result := _confirmed(problem, at_state, is_known):
             return result
     raise Undecided(
         f'stage "{problem.stages[failure.t].name}" seemed {failure.kind}, but only through rounding; '
-        "scale the problem's numbers nearer to 1, or use the exact engine or the extensive method"
+        "scale the problem's numbers nearer to 1, or try the other engine"
     )
 
 
@@ -60,14 +59,19 @@ def _minimum(form: Form) -> convex.Minimum:
     return convex.minimise(form, solver_for(form, Options()), ONE)
 
 
-def _is_rounded(failure: StageFailure) -> bool:
-    return all(abs(x - x.limit_denominator(10**6)) * 10**12 <= abs(x) + 1 for x in failure.state)
-
-
-def _is_allowed(domain: Form, failure: StageFailure) -> bool:
-    pairs = zip(domain.outgoing, failure.state, strict=True)
-    fixed = tuple(Row("", {name: ONE}, Range(value, value)) for name, value in pairs)
-    return _minimum(replace(domain, rows=domain.rows + fixed)).point is not None
+def _states_meant(domain: Form, state: State) -> Iterator[State]:
+    """The allowed states that an engine may have meant: in floating point it is a little off them."""
+    short = tuple(x.limit_denominator(10**6) for x in state)
+    is_rounded = all(abs(x - y) * 10**12 <= abs(x) + 1 for x, y in zip(state, short, strict=True))
+    tries = [(short, ZERO)] * (is_rounded and short != state) + [(state, ZERO)]
+    # Tangent planes let a state stray outside a curved set.
+    for centre, radius in tries + [(state, STRAY)] * bool(domain.curves):
+        box = tuple(
+            Row("", {name: ONE}, Range(-radius, radius).scaled(abs(x) + 1).shifted(x))
+            for name, x in zip(domain.outgoing, centre, strict=True)
+        )
+        if (point := _minimum(replace(domain, rows=domain.rows + box)).point) is not None:
+            yield tuple(point[name] for name in domain.outgoing)
 
 
 def _confirmed(problem: Problem, failure: StageFailure, is_known: bool) -> Result | None:
@@ -76,8 +80,10 @@ def _confirmed(problem: Problem, failure: StageFailure, is_known: bool) -> Resul
     own = _minimum(alone)
     if own.status == "infeasible":
         return Result("no_recourse", message=explanations.no_recourse(problem, failure, alone, own, is_known))
-    has_free_state = any(None in form.bounds[name] for name in form.outgoing)
-    if failure.kind == "unbounded" and (own.status == "unbounded" or has_free_state):
+    pushes = (replace(alone, cost=Affine({name: sign})) for name in form.outgoing for sign in (ONE, -ONE))
+    if failure.kind == "unbounded" and (
+        own.status == "unbounded" or any(_minimum(push).status == "unbounded" for push in pushes)
+    ):
         return Result(
             "stage_unbounded", message=explanations.stage_unbounded(problem, failure, own, is_known)
         )

@@ -1,13 +1,12 @@
 """The cost of a policy on a tree too large to walk, by simulation."""
 
-import math
 import statistics
 from collections.abc import Callable
 from contextlib import suppress
+from decimal import Decimal, localcontext
 from fractions import Fraction
 
 from ddpref.model import clock
-from ddpref.model.numbers import rational
 from ddpref.solving.result import Estimate
 
 SAMPLES = 200
@@ -16,16 +15,19 @@ MIN_SAMPLES = 10
 
 def estimate(simulate: Callable[[], Fraction], sign: int) -> Estimate | None:
     """None if the time limit leaves too few scenarios."""
-    values: list[float] = []
+    values: list[Fraction] = []
     with suppress(clock.TimeUp):
         while len(values) < SAMPLES:
             clock.check()
-            values.append(float(sign * simulate()))
+            values.append(sign * simulate())
     if len(values) < MIN_SAMPLES:
         return None
-    mean = statistics.fmean(values)
-    margin = _student_quantile(len(values) - 1) * statistics.stdev(values) / math.sqrt(len(values))
-    return Estimate(rational(mean), rational(mean - margin), rational(mean + margin), len(values))
+    # Decimals, since an exact cost can be too large for a float.
+    with localcontext(prec=15):
+        rounded = [Decimal(value.numerator) / value.denominator for value in values]
+        mean, error = statistics.mean(rounded), statistics.stdev(rounded) / Decimal(len(values)).sqrt()
+        margin = Decimal(_student_quantile(len(values) - 1)) * error
+        return Estimate(Fraction(mean), Fraction(mean - margin), Fraction(mean + margin), len(values))
 
 
 def _student_quantile(degrees: int) -> float:

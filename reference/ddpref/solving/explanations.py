@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from ddpref.exact.convex import Minimum
-from ddpref.exact.extensive import START
+from ddpref.exact.convex import Minimum, nonlinear_rows
+from ddpref.exact.extensive import START, is_walkable
 from ddpref.model.failures import StageFailure
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, lagrangian
@@ -13,10 +13,6 @@ from ddpref.model.wording import number, state_text
 from ddpref.solving.result import Result
 
 MAX_LISTED = 12
-NO_SLATER_POINT = (
-    "No decision was found that meets the nonlinear constraints exactly. They may leave no room inside "
-    "(no Slater point): loosen them a little, or write them as linear constraints."
-)
 
 
 def infeasible(problem: Problem, extensive: Form, minimum: Minimum) -> str:
@@ -49,19 +45,16 @@ def unbounded(problem: Problem, minimum: Minimum) -> str:
 def no_recourse(
     problem: Problem, failure: StageFailure, stage: Form, minimum: Minimum, is_feasible: bool
 ) -> str:
-    own = [
-        (name, limit)
-        for name, limit in _conflict(stage, minimum)
-        if name not in stage_inputs(problem, failure)
-    ]
+    incoming = problem.branches[failure.t][failure.outcome].form.incoming
+    own = [(name, limit) for name, limit in _conflict(stage, minimum) if name not in incoming]
     listed = _listed(
         text for name, limit in own for text in _described(problem.stages[failure.t], name, limit)
     )
-    whole = "The problem as a whole is feasible" if is_feasible else "The problem may still be feasible"
+    whole = "The problem as a whole is feasible" if is_feasible else "The whole may or may not be feasible"
     return (
         f"{_place(problem, failure)} has no feasible decision. These cannot all hold there:\n{listed}\n"
         f"{whole}, but DDP needs a way on from every state. Constrain the state in the stage before, "
-        "add a slack variable with a penalty, or use the extensive method."
+        f"or add a slack variable with a penalty{_or_extensive(problem)}."
     )
 
 
@@ -77,21 +70,31 @@ def stage_unbounded(problem: Problem, failure: StageFailure, own_cost: Minimum, 
     else:
         cause = "the cuts so far promise gains without limit along a state that has no bound"
         mend = "give a bound on the cost-to-go, or bound the states"
-    return f"{_place(problem, failure)} is unbounded: {cause}. {whole}: {mend}, or use the extensive method."
+    return f"{_place(problem, failure)} is unbounded: {cause}. {whole}: {mend}{_or_extensive(problem)}."
 
 
 def not_proved(problem: Problem, result: Result) -> str:
     bound, cost = (result.lower_proved, result.upper_proved)[:: problem.sign]
     if bound and not cost and not problem.is_linear:
-        return NO_SLATER_POINT
+        return no_decision(problem)
     missing = (
         "decisions could not be made exactly feasible" if bound else "cuts could not be made exactly valid"
     )
-    return f"Not proved: the floating-point {missing}. Try the exact engine or the extensive method."
+    return f"Not proved: the floating-point {missing}. Try the exact engine{_or_extensive(problem)}."
 
 
-def stage_inputs(problem: Problem, failure: StageFailure) -> tuple[str, ...]:
-    return problem.branches[failure.t][failure.outcome].form.incoming
+def no_decision(problem: Problem) -> str:
+    """For a convex problem on which no exactly feasible decision turned up."""
+    if not any(nonlinear_rows(form) for branches in problem.branches for _, form in branches):
+        return "No decision was found at which the nonlinear terms are small enough to enclose: scale them."
+    return (
+        "No decision was found that meets the nonlinear constraints exactly. They may leave no room inside "
+        "(no Slater point): loosen them a little, or write them as linear constraints."
+    )
+
+
+def _or_extensive(problem: Problem) -> str:
+    return ", or use the extensive method" * is_walkable(problem)
 
 
 def _place(problem: Problem, failure: StageFailure) -> str:

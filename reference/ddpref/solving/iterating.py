@@ -34,14 +34,11 @@ class Driver:
     def __init__(
         self, problem: Problem, options: Options, name: str, prove: bool, progress: Progress | None
     ) -> None:
-        self.problem, self.options, self.name, self.prove, self.progress = (
-            problem,
-            options,
-            name,
-            prove,
-            progress,
-        )
+        self.problem, self.options, self.name = problem, options, name
+        self.prove, self.progress = prove, progress
         self.has_gap = is_walkable(problem)
+        # The forward pass moves information one stage an iteration.
+        self.delay = len(problem.stages) if options.passes == "forward" else 0
         self.limit = options.max_iterations or self._default_limit()
         self.iterations: list[Iteration] = []
         self.best_bounds: list[Fraction] = []
@@ -81,10 +78,12 @@ class Driver:
             self._iterate()
             if self.cost is None or not self.best_bounds:
                 if self._lacks_a_feasible_point():
-                    return Result("limit", message=explanations.NO_SLATER_POINT)
+                    return Result("limit", message=explanations.no_decision(self.problem))
                 continue
             # A proof widens a floating-point gap a little, so each further attempt starts from a smaller one.
             if self.cost - self.best_bounds[-1] > self._gap() / 4**attempts:
+                if self._repeats():
+                    return Result("limit", message="The iterations repeat, so the gap closes no further.")
                 continue
             attempts += 1
             result = self._best()
@@ -100,9 +99,8 @@ class Driver:
         while len(self.iterations) < self.limit:
             self._iterate()
             if self._has_stalled():
-                return Result(
-                    "estimated", message=f"The bound has stood still for {STALL_ITERATIONS} iterations."
-                )
+                waited = STALL_ITERATIONS + self.delay
+                return Result("estimated", message=f"The bound has stood still for {waited} iterations.")
         message = f"The limit of {self.limit} iterations was reached."
         return Result("estimated" if self.best_bounds else "limit", message=message)
 
@@ -170,19 +168,28 @@ class Driver:
         return noise if self.problem.is_linear else max(noise, CONVEX_GAP)
 
     def _has_stalled(self) -> bool:
-        if len(self.best_bounds) <= STALL_ITERATIONS:
+        if len(self.best_bounds) <= STALL_ITERATIONS + self.delay:
             return False
-        now, before = self.best_bounds[-1], self.best_bounds[-1 - STALL_ITERATIONS]
+        now, before = self.best_bounds[-1], self.best_bounds[-1 - STALL_ITERATIONS - self.delay]
         return now - before <= (
             STALL_RELATIVE_RISE * abs(now) if self.options.gap is None else self.options.gap
+        )
+
+    def _repeats(self) -> bool:
+        """Rounded cuts, or a rule that forgets, can leave a run at a fixed point short of its gap."""
+        *earlier, last = self.iterations[-1 - STALL_ITERATIONS :]
+        if len(earlier) < STALL_ITERATIONS or not self.problem.is_deterministic:
+            return False
+        return all((other.bound, other.cost) == (last.bound, last.cost) for other in earlier) and all(
+            (a.point, a.cut) == (b.point, b.cut)
+            for other in earlier
+            for a, b in zip(other.steps, last.steps, strict=True)
         )
 
     def _lacks_a_feasible_point(self) -> bool:
         return self.cost is None and not self.problem.is_linear and self._has_stalled()
 
     def _default_limit(self) -> int:
-        # The forward pass moves information one stage an iteration.
-        stages = len(self.problem.stages)
         if self.has_gap:
-            return 1000 + 10 * stages
-        return (200 if self.name == "highs" else 30) + stages * (self.options.passes == "forward")
+            return 1000 + 10 * len(self.problem.stages)
+        return (200 if self.name == "highs" else 30) + self.delay

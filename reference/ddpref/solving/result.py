@@ -29,8 +29,9 @@ class Estimate:
 class Result:
     """`lower` and `upper` lie around the optimum in the problem's own sense; None is no bound.
 
-    A side is proved when the checker has worked it out from `certificate`. Proved infeasibility counts
-    for both sides. `run` is None for the extensive method, and where DDP could not start.
+    A side is proved when the checker has worked it out from `certificate`; any other is only what floating
+    point gave. "optimal" is a proved gap of 0. Proved infeasibility counts for both sides. `run` is None for
+    the extensive method, and where DDP could not start.
     """
 
     status: Status
@@ -74,4 +75,6 @@ def certified(
 def why_stopped(reason: BaseException) -> str:
     if isinstance(reason, KeyboardInterrupt):
         return "Interrupted."
-    return "The time limit was reached." if isinstance(reason, TimeUp) else f"Undecided: {reason}."
+    if isinstance(reason, TimeUp):
+        return "The time limit was reached."
+    return f"Undecided: {str(reason).removesuffix('.')}."

@@ -1,5 +1,6 @@
 """The extensive method: the whole horizon as one problem."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -8,12 +9,13 @@ from ddpref.exact.extensive import extensive_form
 from ddpref.exact.lp import Solution, Solver
 from ddpref.exact.policy import CONVEX_GAP
 from ddpref.exact.solvers import LARGE, SOLVERS, by_size
+from ddpref.model import clock
 from ddpref.model.form import Form
-from ddpref.model.numbers import rational
+from ddpref.model.numbers import ONE, rational
 from ddpref.model.options import Options
 from ddpref.model.problem import Problem
 from ddpref.solving import explanations
-from ddpref.solving.result import Result, certified
+from ddpref.solving.result import Result, certified, why_stopped
 
 
 def large_solver(lp: Form) -> Solution:
@@ -36,19 +38,36 @@ def solve_whole(problem: Problem, options: Options, prove: bool) -> Result:
         return result
     form = extensive_form(problem)
     gap = (CONVEX_GAP if form.curves else Fraction(0)) if options.gap is None else options.gap
-    if form.curves and quadratic.is_quadratic(form):
-        minimum = quadratic.minimise(form, solver_for(form, options))
-    else:
-        minimum = convex.minimise(form, solver_for(form, options), gap or Fraction(1, 10**30))
-    if minimum.status != "optimal":
-        return without_optimum(problem, form, minimum)
+    minimum, message = None, ""
+    try:
+        for minimum in _ever_closer(form, solver_for(form, options), gap or Fraction(1, 10**30)):
+            if minimum.status != "optimal":
+                return without_optimum(problem, form, minimum)
+    except (clock.TimeUp, KeyboardInterrupt) as reason:
+        message = why_stopped(reason)
+    if minimum is None or minimum.status != "optimal":
+        return Result("limit", message=message)
 
-    result = certified(problem, unfolding.certificate(problem, minimum))
+    with clock.suspended():
+        result = certified(problem, unfolding.certificate(problem, minimum))
     if result.gap is None:
-        return replace(result, message=explanations.NO_SLATER_POINT)
+        return replace(result, message=message or explanations.no_decision(problem))
     if result.gap > gap:
-        return replace(result, message="The tangent planes did not close the gap any further.")
+        return replace(result, message=message or "The tangent planes did not close the gap any further.")
     return replace(result, status="within_gap" if result.gap else "optimal")
+
+
+def _ever_closer(form: Form, solver: Solver, gap: Fraction) -> Iterator[convex.Minimum]:
+    """Rough enclosures come first, so that a run that is stopped has bounds to show."""
+    is_quadratic = bool(form.curves) and quadratic.is_quadratic(form)
+    planes, tolerance = convex.Planes(), ONE
+    while form.curves and tolerance > (ONE / 10 if is_quadratic else gap):
+        yield convex.minimise(form, solver, tolerance, planes)
+        tolerance /= 1000
+    if is_quadratic:
+        yield quadratic.minimise(form, solver, planes)
+    else:
+        yield convex.minimise(form, solver, gap, planes)
 
 
 def without_optimum(problem: Problem, form: Form, minimum: convex.Minimum) -> Result:
@@ -66,4 +85,4 @@ def _in_floating_point(problem: Problem, options: Options) -> Result | None:
     value = optimum(problem)
     if value is None:
         return None
-    return Result("optimal", rational(value), rational(value))
+    return Result("within_gap", rational(value), rational(value))
