@@ -1,1 +1,34 @@
-"""Exact verdicts on dual dynamic programming."""
+"""Exact verdicts on dual dynamic programming: on the paper's claims, on selection rules, and on solvers.
+
+The names listed here and in `ddpcheck.strategies` are the package's public ones. Each is imported when it is
+first used, so the command line starts without HiGHS, Hypothesis or pytest.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ddpcheck.campaigns.campaign import Campaign
+    from ddpcheck.claims.judging import judge
+    from ddpcheck.claims.report import Report
+    from ddpcheck.claims.scope import Scope
+    from ddpcheck.oracle.auditing import audit
+    from ddpcheck.oracle.decorator import parametrize_with_checks
+
+__all__ = ["Campaign", "Report", "Scope", "audit", "judge", "parametrize_with_checks"]
+
+_HOMES = {
+    "Campaign": "campaigns.campaign",
+    "Report": "claims.report",
+    "Scope": "claims.scope",
+    "audit": "oracle.auditing",
+    "judge": "claims.judging",
+    "parametrize_with_checks": "oracle.decorator",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'ddpcheck' has no attribute '{name}'")
+        return getattr(import_module(f"ddpcheck.{_HOMES[name]}"), name)
