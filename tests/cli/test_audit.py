@@ -49,9 +49,9 @@ def test_the_plot_is_drawn(tmp_path):
     [
         (json.loads((CASES / "mixed-rows-max.cuts.json").read_text()), [], '"s0" is not a state'),
         ([{"node": "5"}], [], '"5" is not a node'),
-        ([{"node": "1"}], [], "holds no cuts"),
+        ([{"node": "1"}], [], "no cuts to audit"),
         ([], ["--tolerance", "-1"], "tolerance"),
-        ([], ["--time-limit", "0"], "time limit"),
+        (json.loads(CUTS.read_text()), ["--time-limit", "0"], "time limit"),
     ],
 )
 def test_bad_input_is_refused_by_name(cuts, flags, words, tmp_path):

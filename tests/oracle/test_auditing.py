@@ -4,16 +4,20 @@ from fractions import Fraction as F
 
 import pytest
 
-from ddpcheck.oracle import audit, guesses, judging
+from ddpcheck.oracle import guesses, horizons, judging
+from ddpcheck.oracle.auditing import audit, audit_cuts
 from ddpcheck.oracle.suite import random_problems
 from ddpref import Model, Options, load, solve
 from ddpref.build import exp
+from ddpref.exact.convex import Minimum
+from ddpref.exact.lp import Solution
 from ddpref.exact.truth import cost_to_go, excess
 from ddpref.formats.cuts import FileCut, cuts_from_json, cuts_of, cuts_to_json, read_cuts
 from ddpref.highs import exact_lp
 from ddpref.model.errors import InputError
 from ddpref.model.stage import Outcome
 from ddpref.proof.certificate import Multipliers
+from ddpref.proof.checker import Refused
 from small_problems import chain, paying
 from support import ANSWERS, CASES, PUBLIC, case
 
@@ -25,7 +29,7 @@ def cut(intercept, *slope, node=1, sign=1, state=None, realization=None):
 
 
 def verdicts(problem, *cuts, **settings):
-    return [row.verdict for row in audit(problem, cuts, **settings).cuts]
+    return [row.verdict for row in audit_cuts(problem, cuts, **settings).cuts]
 
 
 def cuts_from_highs(problem, **options):
@@ -48,7 +52,7 @@ def no_tails(monkeypatch):
 @pytest.mark.parametrize("name", ["reservoir", "mixed-rows-max"])
 @pytest.mark.parametrize(("settings", "noise"), [({}, F("1e-9")), ({"tolerance": 0}, 0)])
 def test_verdicts_and_excesses_are_those_of_z3(name, settings, noise):
-    found = audit(case(name), read_cuts(CASES / f"{name}.cuts.json", case(name)), **settings)
+    found = audit(case(name), CASES / f"{name}.cuts.json", **settings)
     expected = [F(value) for values in ANSWERS[name]["excess"].values() for value in values]
     assert [(row.verdict, row.excess) for row in found.cuts] == [
         ("invalid", value) if value > noise else ("valid", None) for value in expected
@@ -83,11 +87,11 @@ def test_disturbed_cuts_get_the_verdict_of_the_whole_tail(family):
                 intercept=c.intercept + chance.choice(shifts),
                 slope=(c.slope[0] + chance.choice(shifts), *c.slope[1:]),
             )
-            for c in cuts_from_highs(problem)
-            if chance.random() < 0.6
+            for position, c in enumerate(cuts_from_highs(problem))
+            if not position or chance.random() < 0.6
         ]
-        for row in audit(problem, cuts, tolerance=0).cuts:
-            most = excess(problem, row.cut.stage, row.cut.cut).at_most
+        for written, row in zip(cuts, audit_cuts(problem, cuts, tolerance=0).cuts, strict=True):
+            most = excess(problem, written.stage, written.cut).at_most
             assert (row.verdict, row.excess) == (("invalid", most) if most > 0 else ("valid", None))
             seen.add(row.verdict)
     assert seen == {"valid", "invalid"}
@@ -102,6 +106,23 @@ def test_a_wrong_guess_cannot_make_a_cut_valid(monkeypatch):
     expected = verdicts(problem, *cuts)
     monkeypatch.setattr(guesses.Guesser, "_repaired", doubled)
     assert verdicts(problem, *cuts) == expected
+
+
+def test_an_exact_lp_that_lies_cannot_make_a_cut_valid(monkeypatch):
+    problem = chain(FREE, paying(lambda before, after: before), lower=0, upper=1)
+    monkeypatch.setattr(horizons, "least", lambda *arguments: Minimum(Solution("optimal", F(10**6))))
+    assert verdicts(problem, cut(1, 1)) == ["undecided"]
+    monkeypatch.setattr(horizons, "least", lambda *arguments: Minimum(Solution("infeasible")))
+    with pytest.raises(Refused):
+        verdicts(problem, cut(1, 1))
+
+
+def test_cuts_may_be_given_as_a_solver_holds_them():
+    problem = chain(FREE, paying(lambda before, after: before / 10), lower=0, upper=1)
+    written = [{"intercept": height, "coefficients": {"x": 0.1}} for height in (0, 0.5)]
+    found = audit(problem, [{"node": "1", "single_cuts": written}], tolerance=0)
+    assert [(row.node, row.index, row.excess) for row in found.cuts] == [("1", 1, None), ("1", 2, F(1, 2))]
+    assert (found.bound, found.distance) == (0, 0)
 
 
 def test_a_hundredth_is_flagged_at_size_one_hundred():
@@ -126,16 +147,17 @@ def test_a_rounded_slope_passes_on_an_unbounded_state_and_a_wrong_one_does_not(s
     problem = chain(FREE, FREE, paying(lambda before, after: abs(before) / 3), FREE)
     rounded, wrong = cut(0, side * F("0.33333333333333337"), node=2), cut(-1000, side * F("0.3334"), node=2)
     assert verdicts(problem, rounded, wrong) == ["valid", "invalid"]
-    for row in audit(problem, [rounded, wrong], tolerance=0).cuts:
-        assert row.truth == abs(row.state["x"]) / 3
-        assert row.excess == row.cut.cut((row.state["x"],)) - row.truth > 0
+    for written in (rounded, wrong):
+        [row] = audit_cuts(problem, [written], tolerance=0).cuts
+        assert row.true_value == abs(row.state["x"]) / 3
+        assert row.excess == written.cut((row.state["x"],)) - row.true_value > 0
 
 
 def test_the_tolerance_does_not_add_up_over_stages():
     problem = chain(*[paying(lambda before, after: 0 * after + 1)] * 6, lower=0, upper=0)
     # Each rests on the next and adds 0.09. Against the allowance (1 + h) / 20, only the last node's passes.
     cuts = [cut(F("1.09") * stages, 0, node=6 - stages) for stages in (1, 2, 3, 4, 5)]
-    found = audit(problem, cuts, tolerance="0.05")
+    found = audit_cuts(problem, cuts, tolerance="0.05")
     assert [row.verdict for row in found.cuts] == ["valid", "invalid", "invalid", "invalid", "invalid"]
     assert found.bound == 6
 
@@ -145,7 +167,7 @@ def test_any_height_is_valid_where_the_later_stages_are_infeasible():
     problem = chain(
         FREE, paying(lambda b, a: 0 * a, keep), paying(lambda b, a: 0 * a, limit), lower=0, upper=10
     )
-    [wall, over] = audit(problem, [cut(-4000, 1000), cut(-3999, 1000)]).cuts
+    [wall, over] = audit_cuts(problem, [cut(-4000, 1000), cut(-3999, 1000)]).cuts
     assert (wall.verdict, over.verdict, over.state, over.excess) == ("valid", "invalid", {"x": 4}, 1)
     nowhere = chain(
         FREE, FREE, paying(lambda b, a: 0 * a, lambda before, after: before <= -1), lower=0, upper=1
@@ -154,8 +176,8 @@ def test_any_height_is_valid_where_the_later_stages_are_infeasible():
 
 
 def test_no_cut_is_valid_under_an_unbounded_cost():
-    [row] = audit(chain(FREE, paying(lambda before, after: after)), [cut(-(10**6), 0)]).cuts
-    assert (row.verdict, row.truth, row.excess) == ("invalid", None, None)
+    [row] = audit_cuts(chain(FREE, paying(lambda before, after: after)), [cut(-(10**6), 0)]).cuts
+    assert (row.verdict, row.true_value, row.excess) == ("invalid", None, None)
 
 
 def test_states_outside_the_nodes_own_constraints_do_not_count():
@@ -185,8 +207,8 @@ def gamble():
 def test_a_single_cut_is_discounted_and_a_multi_cut_is_not():
     slopes = [(None, 1), (1, 1), (2, 9), (3, 5)]
     assert verdicts(gamble(), *(cut(0, s, realization=r) for r, s in slopes)) == ["valid"] * 4
-    found = audit(gamble(), [cut(0, s + F(1, 8), realization=r) for r, s in slopes])
-    assert [(row.state, row.truth, row.excess) for row in found.cuts] == [
+    found = audit_cuts(gamble(), [cut(0, s + F(1, 8), realization=r) for r, s in slopes])
+    assert [(row.state, row.true_value, row.excess) for row in found.cuts] == [
         ({"x": 2}, 2 * s, F(1, 4)) for _, s in slopes
     ]
 
@@ -203,14 +225,14 @@ def test_multi_cuts_are_proved_stage_by_stage(no_tails):
             for x, value in zip(points, values, strict=True):
                 slope = (cost_to_go(known, t, [x + F(1, 1000)]).lower - value) * 1000
                 cuts.append(cut(value, slope, node=t, state=(x,), realization=number))
-    found = audit(problem, cuts, tolerance=0)
+    found = audit_cuts(problem, cuts, tolerance=0)
     assert {row.verdict for row in found.cuts} == {"valid"}
     assert found.bound == found.optimum.lower
 
 
 def test_a_long_run_needs_no_tail(no_tails):
     problem = load("inventory:T=40")
-    found = audit(problem, cuts_from_highs(problem))
+    found = audit_cuts(problem, cuts_from_highs(problem))
     assert {row.verdict for row in found.cuts} == {"valid"}
     assert 0 <= found.optimum.lower - found.bound < F("1e-6")
 
@@ -218,19 +240,19 @@ def test_a_long_run_needs_no_tail(no_tails):
 def test_many_wrong_cuts_of_a_long_run_each_get_a_true_witness():
     problem = load("inventory:T=54")
     cuts = [replace(c, intercept=c.intercept + 1) for c in cuts_from_highs(problem) if c.stage == 1]
-    invalid = audit(problem, cuts).having("invalid")
+    invalid = [row for row in audit_cuts(problem, cuts).cuts if row.verdict == "invalid"]
     truth = {
         x: cost_to_go(problem, 1, [x], exact_lp.solve).lower for x in {r.state["stock"] for r in invalid}
     }
     assert invalid
-    assert all(row.truth == truth[row.state["stock"]] < row.height for row in invalid)
+    assert all(row.true_value == truth[row.state["stock"]] < row.cut_value for row in invalid)
 
 
 def test_on_a_large_tree_right_cuts_are_proved_and_a_wrong_one_is_undecided():
     problem = load("reservoir:T=12,outcomes=4")
     cuts = cuts_from_highs(problem, max_iterations=5)
     wrong = replace(cuts[0], intercept=cuts[0].intercept + 10**6)
-    found = audit(problem, [wrong, *cuts])
+    found = audit_cuts(problem, [wrong, *cuts])
     assert [row.verdict for row in found.cuts] == ["undecided", *["valid"] * len(cuts)]
     assert "too large" in found.cuts[0].reason
     assert found.bound > 0 and found.optimum is None
@@ -239,9 +261,9 @@ def test_on_a_large_tree_right_cuts_are_proved_and_a_wrong_one_is_undecided():
 def test_convex_tangents_are_valid_and_a_raised_one_is_not():
     stay = paying(lambda before, after: 0 * after, lambda before, after: after == before)
     problem = chain(FREE, stay, paying(lambda before, after: before**2), lower=-3, upper=3)
-    [tangent, raised] = audit(problem, [cut(-1, 2), cut("-0.999", 2)]).cuts
-    assert (tangent.verdict, raised.verdict, raised.is_exact) == ("valid", "invalid", False)
-    assert 0 < raised.excess <= raised.height - raised.state["x"] ** 2
+    [tangent, raised] = audit_cuts(problem, [cut(-1, 2), cut("-0.999", 2)]).cuts
+    assert (tangent.verdict, raised.verdict, raised.exact) == ("valid", "invalid", False)
+    assert 0 < raised.excess <= raised.cut_value - raised.state["x"] ** 2
 
 
 def test_a_convex_cut_that_enclosures_cannot_tell_is_undecided():
@@ -257,7 +279,7 @@ def test_what_a_time_limit_or_an_interrupt_leaves_is_undecided():
             raise KeyboardInterrupt
 
     cuts = read_cuts(CASES / "reservoir.cuts.json", case("reservoir"))
-    assert verdicts(case("reservoir"), *cuts, time_limit=0) == ["undecided"] * 9
+    assert verdicts(case("reservoir"), *cuts, time_limit=1e-9) == ["undecided"] * 9
     assert verdicts(case("reservoir"), *cuts, progress=interrupt).count("undecided") == 7
 
 
@@ -270,4 +292,4 @@ def test_numbers_beyond_a_double_are_judged():
 @pytest.mark.parametrize("tolerance", [-1, 1, "nan"])
 def test_a_tolerance_that_means_nothing_is_refused(tolerance):
     with pytest.raises(InputError):
-        audit(case("reservoir"), [], tolerance=tolerance)
+        audit(case("reservoir"), CASES / "reservoir.cuts.json", tolerance=tolerance)

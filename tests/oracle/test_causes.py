@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import planted
-from ddpcheck.oracle import audit
+from ddpcheck.oracle.auditing import audit_cuts
 from ddpcheck.oracle.examiner import Examiner, Setup
 from ddpcheck.oracle.pointed import pointed_problems
 from ddpcheck.oracle.replies import read_reply
@@ -22,7 +22,7 @@ def solved(name):
 
 
 def causes(problem, cuts):
-    return {row.cause for row in audit(problem, cuts).having("invalid")}
+    return {row.cause for row in audit_cuts(problem, cuts).cuts if row.verdict == "invalid"}
 
 
 def negated(cut):
@@ -65,5 +65,5 @@ def test_no_cause_is_made_up():
 
 def test_one_cut_with_a_cause_is_told_from_others_without():
     cuts = read_cuts(CASES / "reservoir.cuts.json", case("reservoir"))
-    rows = audit(case("reservoir"), [*cuts[:6], replace(cuts[6], slope=(F("12.9"),))]).having("invalid")
-    assert [row.cause for row in rows] == [None, None, None, None, "slope"]
+    rows = audit_cuts(case("reservoir"), [*cuts[:6], replace(cuts[6], slope=(F("12.9"),))]).cuts
+    assert [row.cause for row in rows if row.verdict == "invalid"] == [None, None, None, None, "slope"]

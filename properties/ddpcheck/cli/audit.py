@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -21,14 +21,19 @@ from ddpcheck.cli.output import Status, decimal, emit, say
 from ddpcheck.cli.progress import progress
 from ddpcheck.plots import check_plot
 from ddpref.model.cuts import Cut, Point
-from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
 from ddpref.model.wording import number
 
 if TYPE_CHECKING:
     from ddpcheck.oracle.auditing import Audit, CutVerdict
+    from ddpref.formats.cuts import FileCut
 
 SHOWN = 10
+DETAILS = {
+    "valid": (),
+    "invalid": ("state", "cut_value", "true_value", "excess", "exact", "cause"),
+    "undecided": ("reason",),
+}
 
 
 def audit(
@@ -50,60 +55,51 @@ def audit(
     from ddpref.formats.cuts import read_cuts
 
     allowed = auditing.checked_tolerance(parse_number(tolerance, "--tolerance"))
-    if time_limit is not None and not time_limit > 0:
-        raise InputError("the time limit must be above 0")
     if plot:
         require_extra("plot", "--plot")
         check_plot(plot)
     check_outputs({"--plot": plot}, [source, cut_file])
     problem = load_problem(source)
     cuts = read_cuts(cut_file, problem)
-    if not cuts and len(problem.stages) > 1:
-        raise InputError(f"{cut_file}: it holds no cuts; write them after the solver has run")
     with progress("cuts") as update:
-        found = auditing.audit(problem, cuts, tolerance=allowed, time_limit=time_limit, progress=update)
+        found = auditing.audit_cuts(problem, cuts, tolerance=allowed, time_limit=time_limit, progress=update)
 
     _report(problem, found, allowed)
     if plot:
-        _plot(problem, found, plot)
+        _plot(problem, cuts, found, plot)
     if as_json:
         rows = [_row(row) for row in found.cuts]
         optimum = found.optimum and {"lower": found.optimum.lower, "upper": found.optimum.upper}
-        summary = {"bound": found.bound, "optimum": optimum, "distance": _distance(problem, found)}
+        summary = {"bound": found.bound, "optimum": optimum, "distance": found.distance}
         emit({"cuts": rows, "tolerance": allowed, **summary})
-    if found.having("invalid"):
+    verdicts = {row.verdict for row in found.cuts}
+    if "invalid" in verdicts:
         return Status.FAULT
-    return Status.NO_ANSWER if found.having("undecided") else Status.OK
+    return Status.NO_ANSWER if "undecided" in verdicts else Status.OK
 
 
 def _row(row: CutVerdict) -> dict[str, object]:
-    fields: dict[str, object] = {"node": row.cut.node, "index": row.cut.index, "verdict": row.verdict}
-    if row.cut.realization is not None:
-        fields["realization"] = row.cut.realization
-    if row.verdict == "invalid":
-        fields |= {"state": row.state, "cut_value": row.height, "true_value": row.truth}
-        fields |= {"excess": row.excess, "exact": row.is_exact, "cause": row.cause}
-    if row.verdict == "undecided":
-        fields["reason"] = row.reason
-    return fields
+    keys = ["node", "index", *["realization"] * (row.realization is not None), "verdict"]
+    return {key: getattr(row, key) for key in (*keys, *DETAILS[row.verdict])}
 
 
 def _report(problem: Problem, found: Audit, tolerance: Fraction) -> None:
     from ddpcheck.oracle.auditing import explanation
 
-    invalid = sorted(found.having("invalid"), key=lambda row: (-row.cut.stage, row.cause is None))
+    rows = {verdict: [row for row in found.cuts if row.verdict == verdict] for verdict in DETAILS}
+    positions = {stage.name: t for t, stage in enumerate(problem.stages)}
+    invalid = sorted(rows["invalid"], key=lambda row: (-positions[row.node], row.cause is None))
     for row in invalid[:SHOWN]:
         say(explanation(problem, row))
     if len(invalid) > SHOWN:
         say(f"{len(invalid) - SHOWN:,} more cuts are invalid; --json lists them all.")
     reasons: dict[str, list[CutVerdict]] = defaultdict(list)
-    for row in found.having("undecided"):
+    for row in rows["undecided"]:
         reasons[row.reason].append(row)
     for first, *others in reasons.values():
         say(explanation(problem, first) + f" The same goes for {len(others):,} more." * bool(others))
 
-    counts = Counter(row.verdict for row in found.cuts)
-    verdicts = ", ".join(f"{counts[verdict]:,} {verdict}" for verdict in ("valid", "invalid", "undecided"))
+    verdicts = ", ".join(f"{len(rows[verdict]):,} {verdict}" for verdict in rows)
     total = "1 cut" if len(found.cuts) == 1 else f"{len(found.cuts):,} cuts"
     say(f"{total}: {verdicts} (tolerance {decimal(tolerance)}).")
     side = "lower" if problem.sense == "min" else "upper"
@@ -111,32 +107,26 @@ def _report(problem: Problem, found: Audit, tolerance: Fraction) -> None:
         say(f"No {side} bound was proved.")
         return
     say(f"Made exactly valid, they prove the {side} bound {decimal(found.bound, side)}.")
-    if found.optimum is None or (distance := _distance(problem, found)) is None:
+    if found.optimum is None or found.distance is None:
         say("The optimum was not computed; `ddpcheck solve` bounds it.")
-    elif found.optimum.lower is not None and found.optimum.lower == found.optimum.upper:
-        say(
-            f"The optimum is {number(found.optimum.lower)}, at a distance of {decimal(distance, 'upper', 4)}."
-        )
+        return
+    distance = decimal(found.distance, "upper", 4)
+    if found.optimum.lower is not None and found.optimum.lower == found.optimum.upper:
+        say(f"The optimum is {number(found.optimum.lower)}, at a distance of {distance}.")
     else:
-        say(f"The optimum is at a distance of at most {decimal(distance, 'upper', 4)}.")
+        say(f"The optimum is at a distance of at most {distance}.")
 
 
-def _distance(problem: Problem, found: Audit) -> Fraction | None:
-    """From the bound to the optimum, or to the far end of its enclosure."""
-    far = found.optimum and (found.optimum.upper if problem.sense == "min" else found.optimum.lower)
-    return None if found.bound is None or far is None else abs(far - found.bound)
-
-
-def _plot(problem: Problem, found: Audit, path: Path) -> None:
+def _plot(problem: Problem, read: list[FileCut], found: Audit, path: Path) -> None:
     from ddpcheck.plots.cuts import plot_cuts
 
     cuts: dict[int, list[Cut]] = defaultdict(list)
     invalid: dict[int, list[tuple[Cut, Point]]] = defaultdict(list)
-    singles = [row for row in found.cuts if row.cut.realization is None]
-    for row in singles:
-        cuts[row.cut.stage].append(row.cut.cut)
+    singles = [(cut, row) for cut, row in zip(read, found.cuts, strict=True) if cut.realization is None]
+    for cut, row in singles:
+        cuts[cut.stage].append(cut.cut)
         if row.state is not None:
-            invalid[row.cut.stage].append((row.cut.cut, Point(row.state.values())))
+            invalid[cut.stage].append((cut.cut, Point(row.state.values())))
     plot_cuts(problem, cuts, path, invalid)
     say(
         f"Drew {path}."

@@ -5,7 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Context
 from fractions import Fraction
-from typing import Literal
+from os import PathLike
+from typing import Any, Literal
 
 from ddpcheck.oracle.causes import CAUSES, likely_causes
 from ddpcheck.oracle.horizons import least
@@ -13,7 +14,8 @@ from ddpcheck.oracle.judging import Ruling
 from ddpcheck.oracle.sweep import Sweep
 from ddpcheck.oracle.tolerance import TOLERANCE
 from ddpref.exact.extensive import extensive_form, is_walkable
-from ddpref.formats.cuts import FileCut
+from ddpref.formats.cuts import FileCut, cuts_from_json, read_cuts
+from ddpref.formats.files import FilePath
 from ddpref.model import clock
 from ddpref.model.errors import InputError
 from ddpref.model.failures import Undecided
@@ -30,37 +32,58 @@ OPTIMUM_PRECISION = Fraction(1, 10**6)
 
 @dataclass(frozen=True)
 class CutVerdict:
-    """For an invalid cut, `height` and `truth` are its value and the true one at `state`, in the problem's
-    own sense. Unless `is_exact`, the truth is that or further from the cut; None is without limit.
+    """For an invalid cut, `cut_value` and `true_value` are at `state`, in the problem's own sense.
+
+    Unless `exact`, the true value is that or further from the cut; None is without limit.
     """
 
-    cut: FileCut
+    node: str
+    index: int
+    realization: int | None
     verdict: Literal["valid", "invalid", "undecided"]
     state: Mapping[str, Fraction] | None = None
-    height: Fraction | None = None
-    truth: Fraction | None = None
-    is_exact: bool = True
+    cut_value: Fraction | None = None
+    true_value: Fraction | None = None
+    exact: bool = True
     cause: str | None = None
     reason: str = ""
 
     @property
     def excess(self) -> Fraction | None:
-        return None if self.height is None or self.truth is None else abs(self.height - self.truth)
+        if self.cut_value is None or self.true_value is None:
+            return None
+        return abs(self.cut_value - self.true_value)
 
 
 @dataclass(frozen=True)
 class Audit:
-    """`cuts` is in the file's order. `bound` is proved. `optimum` is an enclosure, where one is known."""
+    """`cuts` is in the file's order. `bound` is proved. `optimum` is an enclosure, where one is known.
+
+    `distance` is from the bound to the far end of that enclosure.
+    """
 
     cuts: tuple[CutVerdict, ...]
-    bound: Fraction | None = None
-    optimum: Range | None = None
-
-    def having(self, verdict: str) -> list[CutVerdict]:
-        return [row for row in self.cuts if row.verdict == verdict]
+    bound: Fraction | None
+    optimum: Range | None
+    distance: Fraction | None
 
 
 def audit(
+    problem: Problem,
+    cuts: FilePath | list[Any],
+    *,
+    tolerance: Number = TOLERANCE,
+    time_limit: float | None = None,
+) -> Audit:
+    """Judge each cut over all states. `cuts` is a cut file, or a list in SDDP.jl's layout.
+
+    Cuts that are not reached by the time limit or Ctrl-C are undecided.
+    """
+    read = read_cuts(cuts, problem) if isinstance(cuts, str | PathLike) else cuts_from_json(cuts, problem)
+    return audit_cuts(problem, read, tolerance=tolerance, time_limit=time_limit)
+
+
+def audit_cuts(
     problem: Problem,
     cuts: Sequence[FileCut],
     *,
@@ -68,7 +91,10 @@ def audit(
     time_limit: float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Audit:
-    """Judge each cut over all states. Those not reached by the time limit or Ctrl-C are undecided."""
+    if not cuts and len(problem.stages) > 1:
+        raise InputError("there are no cuts to audit; write them after the solver has run")
+    if time_limit is not None and not time_limit > 0:
+        raise InputError("the time limit must be above 0")
     sweep = Sweep(problem, checked_tolerance(tolerance))
     rulings: dict[int, Ruling] = {}
     causes: dict[int, str | None] = {}
@@ -87,7 +113,8 @@ def audit(
         pass
     unjudged = Ruling("undecided", reason=stopped)
     rows = (verdict_on(problem, cut, rulings.get(i, unjudged), causes.get(i)) for i, cut in enumerate(cuts))
-    return Audit(tuple(rows), sweep.bound(), optimum)
+    bound, far = sweep.bound(), optimum and (optimum.upper if problem.sign > 0 else optimum.lower)
+    return Audit(tuple(rows), bound, optimum, None if bound is None or far is None else abs(far - bound))
 
 
 def checked_tolerance(tolerance: Number) -> Fraction:
@@ -111,15 +138,15 @@ def causes_of(sweep: Sweep, cuts: Sequence[FileCut], rulings: Mapping[int, Rulin
 
 
 def verdict_on(problem: Problem, cut: FileCut, ruling: Ruling, cause: str | None = None) -> CutVerdict:
-    row, witness = CutVerdict(cut, ruling.verdict, reason=ruling.reason), ruling.witness
-    if witness is None:
+    row = CutVerdict(cut.node, cut.index, cut.realization, ruling.verdict, reason=ruling.reason)
+    if (witness := ruling.witness) is None:
         return row
     return replace(
         row,
         state=dict(zip(problem.states, witness.state, strict=True)),
-        height=problem.sign * cut.cut(witness.state),
-        truth=None if witness.value is None else problem.sign * witness.value,
-        is_exact=witness.is_exact,
+        cut_value=problem.sign * cut.cut(witness.state),
+        true_value=None if witness.value is None else problem.sign * witness.value,
+        exact=witness.is_exact,
         cause=cause,
     )
 
@@ -140,22 +167,22 @@ def _short(value: Fraction) -> str:
 
 def explanation(problem: Problem, row: CutVerdict) -> str:
     """Why a cut is invalid or undecided."""
-    cut, is_min = row.cut, problem.sense == "min"
-    name = f'Cut {cut.index} of node "{cut.node}"' + (
-        f" (realization {cut.realization})" * bool(cut.realization)
-    )
-    if row.state is None or row.height is None:
+    is_min = problem.sense == "min"
+    name = f'Cut {row.index} of node "{row.node}"'
+    if row.realization:
+        name += f" (realization {row.realization})"
+    if row.state is None or row.cut_value is None:
         return f"{name} is undecided: {row.reason}."
     truth = "is unbounded"
-    if row.truth is not None and row.excess is not None:
-        side, excess = ("", "") if row.is_exact else ("at most " if is_min else "at least ", "at least ")
-        truth = f"is {side}{number(row.truth)} (excess {excess}{_short(row.excess)})"
+    if row.true_value is not None and row.excess is not None:
+        side, excess = ("", "") if row.exact else ("at most " if is_min else "at least ", "at least ")
+        truth = f"is {side}{number(row.true_value)} (excess {excess}{_short(row.excess)})"
     lines = [
         f"{name} is invalid: it {'overestimates the cost' if is_min else 'underestimates the value'}-to-go.",
         f"  at {state_text(problem, list(row.state.values()))}   "
-        f"the cut gives {number(row.height)}, the true value {truth}",
+        f"the cut gives {number(row.cut_value)}, the true value {truth}",
     ]
-    if cut.stage == len(problem.stages):
+    if row.node == problem.stages[-1].name:
         lines.append("  This is the last node, and nothing comes after it.")
     if row.cause:
         lines.append(f"  {CAUSES[row.cause]}")

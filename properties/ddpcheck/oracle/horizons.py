@@ -47,6 +47,10 @@ def least(form: Form, precision: Fraction, planes: convex.Planes | None = None) 
     return convex.minimise(form, solver_for(form, Options()), precision, planes)
 
 
+def multipliers_of(minimum: convex.Minimum) -> Multipliers:
+    return Multipliers(minimum.rows, minimum.planes)
+
+
 class Horizon:
     def __init__(self, form: Form, start: tuple[str, ...]) -> None:
         self.form, self.start = form, start
@@ -90,6 +94,11 @@ class Horizon:
     def cut(self, multipliers: Multipliers) -> Cut:
         """The checker works the cut out, and raises Refused if the multipliers give none."""
         return outcome_bound(self._function, multipliers, None)
+
+    def check_infeasible(self, multipliers: Multipliers) -> None:
+        """Raises Refused unless the multipliers add the rows up to a contradiction."""
+        if outcome_bound(self.form, multipliers, None, costs=False).intercept <= 0:
+            raise Refused("the multipliers do not show that the later stages are infeasible")
 
     @cached_property
     def _function(self) -> Form:

@@ -1,4 +1,8 @@
-"""The verdict on a cut under one cost-to-go. Everything here is in the minimising form."""
+"""The verdict on a cut under one cost-to-go. Everything here is in the minimising form.
+
+No LP's value is believed. A cut is valid in two ways only: the checker derives a cut from some multipliers
+and accepts that it excuses this one, or it accepts that the later stages are infeasible from every state.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -6,9 +10,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
-from ddpcheck.oracle.horizons import Carried, Horizon, one_stage, whole_tail
+from ddpcheck.oracle.horizons import Carried, Horizon, multipliers_of, one_stage, whole_tail
 from ddpcheck.oracle.tolerance import TOLERANCE, Allowance
-from ddpref.exact import convex
 from ddpref.exact.extensive import is_walkable
 from ddpref.exact.proofs import shortened
 from ddpref.highs.matrix import double
@@ -16,7 +19,6 @@ from ddpref.model.cuts import Cut, Point
 from ddpref.model.failures import Undecided
 from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
-from ddpref.proof.certificate import Multipliers
 
 DIGITS = 30
 COARSE, FINEST = Fraction(1, 100), Fraction(1, 10**10)
@@ -73,7 +75,9 @@ class Judge:
             self._found[guessed[0]] = None
             return
         with suppress(Undecided):
-            self._keep(self._stage, self._stage.room(flat, None, TOLERANCE)[0])
+            minimum, _, _ = self._stage.room(flat, None, TOLERANCE)
+            if minimum.status == "optimal":
+                self._found[self._stage.cut(multipliers_of(minimum))] = None
 
     def judge(self, cut: Cut, allowance: Allowance) -> Ruling:
         try:
@@ -107,12 +111,12 @@ class Judge:
     def _by_guess(
         self, horizon: Horizon, cut: Cut, allowance: Allowance
     ) -> Literal["valid", "open", "hopeless"]:
+        """Where it is hopeless, that only spares an exact LP on this horizon, and is no verdict."""
         guessed = horizon.guessed([double(s) for s in cut.slope])
         if guessed is None:
             return "open"
         proved, guess = guessed
-        self._found[proved] = None
-        if allowance.excuses(cut, proved, self._problem.domains[self._t]):
+        if self._keep_and_compare(proved, cut, allowance):
             return "valid"
         state = tuple(map(Fraction, guess.state))
         doubt = Allowance.of(cut, None, TOLERANCE)(state)
@@ -127,10 +131,13 @@ class Judge:
         for precision in (COARSE, max(allowance.constant / 8, FINEST)) if curves else (ZERO,):
             for added in (None, allowance) if allowance.constant else (None,):
                 minimum, state, cost = horizon.room(cut, added, precision)
-                self._keep(horizon, minimum)
-                if minimum.status == "infeasible":  # the cost-to-go is +infinity everywhere
+                multipliers = multipliers_of(minimum)
+                if minimum.status == "infeasible":
+                    horizon.check_infeasible(multipliers)
                     return None
-                if minimum.lower is not None and minimum.lower + (0 if added else allowance.constant) >= 0:
+                if minimum.status == "optimal" and self._keep_and_compare(
+                    horizon.cut(multipliers), cut, allowance
+                ):
                     return None
                 if state is not None:
                     witness = Witness(state, cost, minimum.status == "optimal" and not curves)
@@ -138,9 +145,9 @@ class Judge:
                         return witness
         raise Undecided("the enclosures of a convex cost-to-go cannot tell it from the cut")
 
-    def _keep(self, horizon: Horizon, minimum: convex.Minimum) -> None:
-        if minimum.status == "optimal":
-            self._found[horizon.cut(Multipliers(minimum.rows, minimum.planes))] = None
+    def _keep_and_compare(self, proved: Cut, cut: Cut, allowance: Allowance) -> bool:
+        self._found[proved] = None
+        return allowance.excuses(cut, proved, self._problem.domains[self._t])
 
     def _sharpened(self, witness: Witness) -> Witness:
         """The witness with the true value at its state, or the best that is known of it."""
