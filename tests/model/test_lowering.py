@@ -8,6 +8,7 @@ from ddpref.model.expressions import symbol
 from ddpref.model.linear import Affine, Range, Row, lagrangian, minimised
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable, normalised
+from ddpref.solving import solve
 
 STATE, OUT = (State("s", "s_in", "s_out"),), (Variable("s_out"),)
 
@@ -71,6 +72,20 @@ def test_convexity_is_judged_under_each_outcome():
     stage.cost(stage.random("weight", [1, -1]) * s.outgoing**2)
     with pytest.raises(InputError, match="semidefinite"):
         model.problem()
+
+
+@pytest.mark.parametrize("weights", [[0, -1], [0, 1]], ids=["concave", "convex"])
+def test_an_outcome_that_cannot_happen_decides_neither_convexity_nor_linearity(weights):
+    model, stage, s = start(lower=1, upper=3)
+    stage.cost(stage.random("weight", weights, [1, 0]) * s.outgoing**2 + s.outgoing)
+    problem = model.problem()
+    assert problem.is_linear
+    assert solve(problem).lower == F(1, 2)
+    if weights[1] > 0:
+        assert [len(form.curves) for form in problem.forms[0]] == [0, 1]
+    else:
+        with pytest.raises(InputError, match="semidefinite"):
+            _ = problem.forms
 
 
 def test_the_tree_counts_only_outcomes_that_can_happen():

@@ -94,12 +94,15 @@ class Convexifier:
         base, p = call.arguments[0], call.arguments[1].constant
         if p == Fraction(1, 2) and sign > 0:
             return self._norm(call)
+        # The term is orientation * base^p. Where base <= 0, a whole power is (-1)^p * (-base)^p.
         orientation = sign
         if p.denominator == 1 and not is_nonnegative(self._ranges.of(base)):
             if is_nonnegative(self._ranges.of(-base)):
                 base, orientation = -base, sign * (-1 if p % 2 else 1)
             elif p % 2:
                 raise _refusal(_signed(call, sign), f"{base} can take either sign")
+        # For base >= 0, base^p is concave if 0 < p < 1 and convex otherwise, and Power(p) is whichever of
+        # it and its negative is convex. So the term is Power(p) exactly when these two tests differ.
         if (orientation > 0) == (0 < p < 1):
             raise _refusal(_signed(call, sign))
         return self._composed(Power(p), base, call, sign)

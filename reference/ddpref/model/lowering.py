@@ -11,11 +11,13 @@ from ddpref.model.functions import Maximum
 from ddpref.model.linear import Affine, Range, Row
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.ranges import Ranges
-from ddpref.model.stage import RESERVED, Constraint, Stage
+from ddpref.model.stage import RESERVED, Constraint, Outcome, Stage
 
 
-def lower(stage: Stage, sign: int, before: Mapping[str, Range]) -> tuple[Form, tuple[Form, ...]]:
-    """The stage's state set X_t, and its form under each outcome, with the cost multiplied by `sign`.
+def lower(
+    stage: Stage, sign: int, before: Mapping[str, Range], outcomes: Sequence[Outcome]
+) -> tuple[Form, tuple[Form, ...]]:
+    """The stage's state set X_t, and its form under each of `outcomes`, with the cost multiplied by `sign`.
 
     `before` gives the bounds of each state as it leaves the previous stage, in the problem's order.
     """
@@ -38,7 +40,7 @@ def lower(stage: Stage, sign: int, before: Mapping[str, Range]) -> tuple[Form, t
     domain = Form(Affine(), shared.bounds, tuple(shared.rows), tuple(shared.epigraphs), outgoing=outgoing)
 
     forms = []
-    for outcome in stage.outcomes:
+    for outcome in outcomes:
         values = {name: constant(value) for name, value in outcome.values.items()}
         realised = linked
         if values:

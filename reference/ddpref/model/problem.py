@@ -1,6 +1,6 @@
 """A multistage problem: a chain of stages with independent outcomes and expected cost."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -10,7 +10,7 @@ from ddpref.model.errors import InputError
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range
 from ddpref.model.lowering import lower
-from ddpref.model.stage import Stage, require_distinct
+from ddpref.model.stage import Outcome, Stage, require_distinct
 
 Sense = Literal["min", "max"]
 
@@ -27,8 +27,8 @@ class Problem:
     """Building one checks it: names, probabilities, convexity and domains.
 
     The forms always minimise; `sign` turns their values into the problem's own sense. Stages are indexed
-    from 0. `forms[t]` has one form for each outcome of stage t, and `domains[t]` is the set of states with
-    which stage t can start: the paper's X_t, so `domains[0]` is the initial state alone.
+    from 0. `branches[t]` has stage t's outcomes of positive probability, and `domains[t]` is the set of
+    states with which stage t can start: the paper's X_t, so `domains[0]` is the initial state alone.
     """
 
     sense: Sense
@@ -37,7 +37,7 @@ class Problem:
     name: str = ""
     description: str = ""
     notes: tuple[str, ...] = field(default=(), compare=False)
-    forms: tuple[tuple[Form, ...], ...] = field(init=False, repr=False, compare=False)
+    branches: tuple[tuple[Branch, ...], ...] = field(init=False, repr=False, compare=False)
     domains: tuple[Form, ...] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -47,18 +47,25 @@ class Problem:
             raise InputError("a problem needs at least one stage")
         require_distinct((stage.name for stage in self.stages), "stage")
         start = {name: Range(value, value) for name, value in self.initial.items()}
-        domains, forms = [Form(Affine(), start, outgoing=self.states)], []
+        domains, branches = [Form(Affine(), start, outgoing=self.states)], []
         for stage in self.stages:
-            try:
-                self._check_states(stage)
-                spans = (domains[-1].bounds[name] for name in domains[-1].outgoing)
-                domain, outcomes = lower(stage, self.sign, dict(zip(self.states, spans, strict=True)))
-            except InputError as error:
-                raise InputError(f'stage "{stage.name}": {error}') from None
+            possible = [outcome for outcome in stage.outcomes if outcome.probability]
+            domain, forms = self._lowered(stage, domains[-1], possible)
+            weights = (stage.discount * outcome.probability for outcome in possible)
             domains.append(domain)
-            forms.append(outcomes)
-        object.__setattr__(self, "forms", tuple(forms))
+            branches.append(tuple(map(Branch, weights, forms)))
+        object.__setattr__(self, "branches", tuple(branches))
         object.__setattr__(self, "domains", tuple(domains))
+
+    def _lowered(
+        self, stage: Stage, before: Form, outcomes: Sequence[Outcome]
+    ) -> tuple[Form, tuple[Form, ...]]:
+        spans = {state: before.bounds[name] for state, name in zip(self.states, before.outgoing, strict=True)}
+        try:
+            self._check_states(stage)
+            return lower(stage, self.sign, spans, outcomes)
+        except InputError as error:
+            raise InputError(f'stage "{stage.name}": {error}') from None
 
     def _check_states(self, stage: Stage) -> None:
         names = {state.name for state in stage.states}
@@ -77,20 +84,21 @@ class Problem:
         return tuple(self.initial)
 
     @cached_property
-    def branches(self) -> tuple[tuple[Branch, ...], ...]:
-        """For each stage, the outcomes of positive probability."""
+    def forms(self) -> tuple[tuple[Form, ...], ...]:
+        """For each stage, a form for every outcome, even of probability zero. Prefer `branches`.
+
+        Those outcomes take no part in the optimum, so only here does one that is not convex raise InputError.
+        """
         return tuple(
-            tuple(
-                Branch(stage.discount * outcome.probability, form)
-                for outcome, form in zip(stage.outcomes, forms, strict=True)
-                if outcome.probability
-            )
-            for stage, forms in zip(self.stages, self.forms, strict=True)
+            tuple(branch.form for branch in branches)
+            if len(branches) == len(stage.outcomes)
+            else self._lowered(stage, before, stage.outcomes)[1]
+            for stage, before, branches in zip(self.stages, self.domains, self.branches, strict=False)
         )
 
     @cached_property
     def is_linear(self) -> bool:
-        return not any(form.curves for forms in self.forms for form in forms)
+        return not any(branch.form.curves for branches in self.branches for branch in branches)
 
     @cached_property
     def is_deterministic(self) -> bool:
