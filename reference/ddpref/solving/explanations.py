@@ -53,7 +53,7 @@ def no_recourse(
     whole = "The problem as a whole is feasible" if is_feasible else "The whole may or may not be feasible"
     return (
         f"{_place(problem, failure)} has no feasible decision. These cannot all hold there:\n{listed}\n"
-        f"{whole}, but DDP needs a way on from every state. Constrain the state in the stage before, "
+        f"{whole}, but DDP needs a way on from every state. Constrain the state in the stage before "
         f"or add a slack variable with a penalty{_or_extensive(problem)}."
     )
 
