@@ -87,30 +87,6 @@ def test_a_stage_without_an_answer_is_named_with_its_state():
         Engine(chain(paying(lambda _, x: x)), Options()).iterate()
 
 
-@pytest.mark.parametrize(
-    ("problem", "place"),
-    [
-        (chain(paying(lambda _, x: x, lambda a, x: x / 10**13 >= a)), 'of "x_out" in the constraint "rule"'),
-        (chain(paying(lambda _, x: x, lambda a, x: x >= a * 10**15)), 'of "x_in" in the constraint "rule"'),
-        (chain(paying(lambda _, x: x, lambda a, x: x >= a + 10**20)), 'a side of the constraint "rule"'),
-        (chain(paying(lambda _, x: x * 10**400), lower=0), 'stage "1": the cost of "x_out"'),
-        (chain(paying(lambda _, x: x + 10**400), lower=0), "the constant in the cost"),
-        (chain(paying(lambda _, x: x), lower=10**20), 'a bound of "x_out"'),
-        (chain(paying(lambda _, x: x), lower=0, initial=10**20), 'the initial value of "x"'),
-        (chain(paying(lambda _, x: (x * 10**400) ** 2)), "a number in the nonlinear term"),
-    ],
-)
-def test_numbers_that_highs_would_change_are_refused(problem, place):
-    with pytest.raises(InputError, match=f"{place}.* is beyond HiGHS.*exact engine"):
-        Engine(problem, Options())
-    assert optimum(problem) is None
-
-
-def test_a_huge_bound_on_a_variable_stands_for_none():
-    problem = chain(paying(lambda _, x: x, lambda a, x: x >= a + 2), lower=-(10**400), upper=10**30)
-    assert solve(problem, engine="highs", prove=True).lower == 2
-
-
 def test_a_problem_needs_no_state():
     model = Model("min")
     for least in (2, 3):

@@ -80,7 +80,7 @@ def test_a_cost_too_small_for_doubles_on_a_free_state_draws_on_a_cut_that_had_no
 
 
 def test_a_side_that_cannot_be_proved_is_left_empty():
-    unbounded = chain(paying(lambda _, x: -TINY * x), lower=0)
+    unbounded = chain(paying(lambda _, x: x), paying(lambda a, _: -(1 + TINY) * a), lower=0)
     certificate = after(1, unbounded)[0].certificate()
     assert certificate.decisions and not certificate.cuts
     infeasible = chain(paying(lambda _, x: x, lambda a, x: x <= a - TINY), lower=0)

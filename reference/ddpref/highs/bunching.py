@@ -17,7 +17,7 @@ from ddpref.highs.cuts import FloatCut, State
 from ddpref.highs.faces import affine_maps
 from ddpref.highs.matrix import Matrix
 from ddpref.highs.pool import Pool
-from ddpref.highs.solver import TOLERANCE
+from ddpref.highs.solver import ROUNDING, TOLERANCE
 
 MAX_COLUMNS_AND_ROWS = 40
 MAX_FACES = 4
@@ -57,7 +57,7 @@ class _Face:
             support = (i, weight), (j, 1 - weight)
             later = tuple([b + weight * (a - b) for a, b in zip(left.slope, right.slope, strict=True)])
         dual = self._dual.dot((*later, 1.0)).tolist()
-        if min(dual[n + height :]) < -TOLERANCE:
+        if min(dual[n + height :]) < -ROUNDING:
             return None
         slope = tuple(dual[:n])
         cut = FloatCut(cost + theta - sum(map(mul, slope, state)), slope)

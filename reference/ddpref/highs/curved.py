@@ -12,7 +12,7 @@ import numpy as np
 from ddpref.highs import solver
 from ddpref.highs.answer import Answer
 from ddpref.highs.cuts import State
-from ddpref.highs.matrix import LARGEST, SMALLEST, Floats, Matrix, double, ends, out_of_range
+from ddpref.highs.matrix import Floats, Matrix, double, ends
 from ddpref.highs.pool import Pool
 from ddpref.highs.solver import TOLERANCE, Status, accepted
 from ddpref.highs.tangents import Tangent, height, tangent
@@ -20,7 +20,7 @@ from ddpref.highs.warm import WarmModel
 from ddpref.model import clock
 from ddpref.model.failures import Undecided
 from ddpref.model.form import Epigraph, Form
-from ddpref.model.functions import Curved, Norm
+from ddpref.model.functions import Curved
 from ddpref.model.numbers import ZERO
 
 MAX_ROUNDS = 300
@@ -39,10 +39,6 @@ class _Curve:
         self.columns = np.array([position[name] for name in names], np.int32)
         self.matrix = np.array([[double(a.terms.get(name, ZERO)) for name in names] for a in arguments])
         self.constants = np.array([double(argument.constant) for argument in arguments])
-        numbers = [c for argument in arguments for c in argument.terms.values()]
-        numbers += self.function.weights if isinstance(self.function, Norm) else ()
-        if abs(self.constants).max() >= LARGEST or not all(SMALLEST < abs(c) < LARGEST for c in numbers):
-            raise out_of_range(f'a number in the nonlinear term "{self.name}"', SMALLEST, LARGEST)
 
 
 class CurvedModel(WarmModel):

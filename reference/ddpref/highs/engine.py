@@ -10,7 +10,8 @@ from ddpref.highs import scenarios
 from ddpref.highs.answer import Answer
 from ddpref.highs.bounds import Bounds
 from ddpref.highs.cuts import FloatCut, State
-from ddpref.highs.matrix import INFINITE, double, out_of_range
+from ddpref.highs.limits import require_usable_units
+from ddpref.highs.matrix import INFINITE, double
 from ddpref.highs.pool import Pool
 from ddpref.highs.record import Steps
 from ddpref.highs.scenarios import Walk
@@ -30,11 +31,9 @@ class Engine:
     """A small tree is walked now and then for the policy's cost, and the next scenario is its worst one."""
 
     def __init__(self, problem: Problem, options: Options) -> None:
+        require_usable_units(problem)
         self._problem, self._options = problem, options
         self._start = tuple(map(double, problem.initial.values()))
-        for name, value in zip(problem.states, self._start, strict=True):
-            if abs(value) >= INFINITE:
-                raise out_of_range(f'the initial value of "{name}"')
         self._stages = range(len(problem.stages))
         self._weights = [[double(weight) for weight, _ in branches] for branches in problem.branches]
         self._pools = [Pool(problem.domains[t], options) for t in self._stages]

@@ -2,7 +2,8 @@
 
 from ddpref.exact.extensive import extensive_form
 from ddpref.highs import solver
-from ddpref.highs.matrix import matrix_of, require_in_range
+from ddpref.highs.limits import require_in_range, require_usable_units
+from ddpref.highs.matrix import matrix_of
 from ddpref.model.errors import InputError
 from ddpref.model.failures import Undecided
 from ddpref.model.problem import Problem
@@ -15,6 +16,7 @@ def optimum(problem: Problem) -> float | None:
     form = extensive_form(problem)
     matrix = matrix_of(form)
     try:
+        require_usable_units(problem)
         require_in_range(form, matrix)
         highs = solver.load(matrix)
         return problem.sign * highs.getObjectiveValue() if solver.run_once(highs) == "optimal" else None

@@ -8,7 +8,6 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from ddpref.model.errors import InputError
 from ddpref.model.form import Form
 from ddpref.model.linear import Range
 
@@ -64,30 +63,4 @@ def ends(ranges: Sequence[Range]) -> tuple[Floats, Floats]:
     return (
         np.array([-inf if low is None else double(low) for low, _ in ranges]),
         np.array([inf if high is None else double(high) for _, high in ranges]),
-    )
-
-
-def require_in_range(form: Form, matrix: Matrix) -> None:
-    """Refuse a form that HiGHS would change or reject. A huge bound that merely stands for none is let by."""
-    sizes, names = np.abs(matrix.entries), list(matrix.columns)
-    for k in ((sizes <= SMALLEST) | (sizes >= LARGEST)).nonzero()[0]:
-        row, name = form.rows[int(matrix.starts.searchsorted(k, "right")) - 1], names[matrix.indices[k]]
-        if row.terms[name]:
-            raise out_of_range(
-                f'the coefficient of "{name}" in the constraint "{row.name}"', SMALLEST, LARGEST
-            )
-    for j in (np.abs(matrix.cost) >= INFINITE).nonzero()[0]:
-        raise out_of_range(f'the cost of "{names[j]}"')
-    for j in (np.maximum(matrix.lower, -matrix.upper) >= INFINITE).nonzero()[0]:
-        raise out_of_range(f'a bound of "{names[j]}"')
-    for i in (np.maximum(matrix.row_lower, -matrix.row_upper) >= INFINITE).nonzero()[0]:
-        raise out_of_range(f'a side of the constraint "{form.rows[i].name}"')
-    if abs(matrix.offset) >= INFINITE:
-        raise out_of_range("the constant in the cost")
-
-
-def out_of_range(subject: str, least: float = 0, most: float = INFINITE) -> InputError:
-    sizes = f"between {least:g} and {most:g}" if least else f"below {most:g}"
-    return InputError(
-        f"{subject} is beyond HiGHS, which takes sizes {sizes}. Change the units, or use the exact engine."
     )

@@ -1,6 +1,7 @@
 """Calls to HiGHS. It raises nothing itself, so every status is read here."""
 
 from collections.abc import Callable
+from math import ceil, log2
 from threading import Event, Thread
 from typing import Literal
 
@@ -16,6 +17,10 @@ from ddpref.model.failures import Undecided
 Highs = _Highs
 Status = Literal["optimal", "infeasible", "unbounded"]
 TOLERANCE = 1e-9
+# A reduced cost of the wrong sign passes for rounding only if it is this small beside the largest dual.
+ROUNDING = 1e-12
+# Beyond the loosest tolerance of any retry.
+_PLAIN_TO_SEE = 1e-5
 _LONG_ENTRIES = 5000
 
 _OPTIMAL, _ERROR = HighsModelStatus.kOptimal.value, HighsStatus.kError.value
@@ -78,7 +83,29 @@ def accepted(status: HighsStatus, subject: str) -> None:
 
 
 def run(highs: Highs, attempt: Callable[[Highs], object] = Highs.run) -> Status:
-    """Solve from the last basis. Warm starts can fail, so only a cold one may report no optimum."""
+    """Solve from the last basis.
+
+    HiGHS stops when the cost falls more slowly than its tolerance, though over a long step that can come to
+    any amount. If it leaves such a fall, it goes on with the costs magnified.
+    """
+    status = _verdict(highs, attempt)
+    _, fall = highs.getInfoValue("max_dual_infeasibility")
+    if status == "infeasible" or not 0 < fall < _PLAIN_TO_SEE or fall <= ROUNDING * _largest_dual(highs):
+        return status
+    configure(highs, {"user_objective_scale": ceil(log2(_PLAIN_TO_SEE / fall))})
+    try:
+        return _verdict(highs, attempt)
+    finally:
+        configure(highs, {"user_objective_scale": 0})
+
+
+def _largest_dual(highs: Highs) -> float:
+    solution = highs.getSolution()
+    return max(map(abs, [*solution.col_dual, *solution.row_dual, SMALLEST]))
+
+
+def _verdict(highs: Highs, attempt: Callable[[Highs], object]) -> Status:
+    """Warm starts can fail, so only a cold one may report no optimum."""
     attempt(highs)
     if highs.getModelStatus().value == _OPTIMAL:
         return "optimal"

@@ -4,6 +4,7 @@ from ddpref.highs.answer import FLAT, Answer
 from ddpref.highs.bunching import MAX_COLUMNS_AND_ROWS, Bunch
 from ddpref.highs.curved import CurvedModel
 from ddpref.highs.cuts import State, members, point_of
+from ddpref.highs.limits import require_in_range
 from ddpref.highs.matrix import Matrix
 from ddpref.highs.pool import Pool
 from ddpref.highs.solver import TOLERANCE
@@ -55,6 +56,7 @@ def subproblems(problem: Problem, t: int, future: Pool | None, tolerance: float)
         for outcome, (_, form) in enumerate(problem.branches[t]):
             clock.check()
             matrix = stage_matrix(form)
+            require_in_range(form, matrix, problem.stages[t].constraints)
             if form.curves:
                 model: WarmModel = CurvedModel(form, matrix, future, tolerance)
             elif shared and shared.suits(matrix):

@@ -9,7 +9,7 @@ import numpy as np
 from ddpref.highs import solver
 from ddpref.highs.answer import FLAT, Added, Answer, columns_of
 from ddpref.highs.cuts import FloatCut, State, members
-from ddpref.highs.matrix import Matrix, matrix_of, require_in_range
+from ddpref.highs.matrix import Matrix, matrix_of
 from ddpref.highs.pool import Pool
 from ddpref.highs.solver import Status, accepted
 from ddpref.model.form import Form
@@ -18,7 +18,6 @@ from ddpref.model.form import Form
 def stage_matrix(form: Form) -> Matrix:
     """The incoming states, the outgoing ones, theta, and the rest. Theta is 0 until something bounds it."""
     matrix = matrix_of(form, columns_of(form))
-    require_in_range(form, matrix)
     theta = 2 * len(form.incoming)
     matrix.cost[theta], matrix.lower[theta], matrix.upper[theta] = 1, 0, 0
     return matrix

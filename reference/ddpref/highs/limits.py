@@ -1,0 +1,93 @@
+"""Refusing numbers that HiGHS would change, reject or overlook, in the words of the problem's author."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddpref.highs.matrix import INFINITE, LARGEST, SMALLEST, Matrix
+from ddpref.highs.solver import ROUNDING
+from ddpref.model.errors import InputError
+from ddpref.model.form import Epigraph, Form
+from ddpref.model.functions import Norm
+from ddpref.model.problem import Problem
+from ddpref.model.stage import RESERVED, Constraint
+
+# HiGHS's tolerances are absolute, so with no cost of this size it would miss the differences between them.
+LEAST_LARGEST_COST = 1e-6
+
+
+def require_usable_units(problem: Problem) -> None:
+    for name, value in problem.initial.items():
+        if abs(value) >= INFINITE:
+            raise _out_of_range(f'the initial value of "{name}"')
+    costs = [c for forms in problem.forms for form in forms for c in form.cost.terms.values() if c]
+    if costs and all(abs(c) < LEAST_LARGEST_COST for c in costs):
+        raise InputError(
+            f"every cost is below {LEAST_LARGEST_COST:g} a unit, which is too small for HiGHS. "
+            "Multiply the costs so that the largest is near 1, or use the exact engine."
+        )
+
+
+def require_in_range(form: Form, matrix: Matrix, written: Sequence[Constraint] = ()) -> None:
+    """`written` has the stage's constraints. A huge bound that merely stands for none is let by."""
+    sizes, names = np.abs(matrix.entries), list(matrix.columns)
+    for k in ((sizes <= SMALLEST) | (sizes >= LARGEST)).nonzero()[0]:
+        row, name = form.rows[int(matrix.starts.searchsorted(k, "right")) - 1], names[matrix.indices[k]]
+        if row.terms[name]:
+            subject = f"the coefficient of {_variable(name)} in {_source(row.name, written)}"
+            raise _out_of_range(subject, SMALLEST, LARGEST)
+    for j in (np.maximum(matrix.lower, -matrix.upper) >= INFINITE).nonzero()[0]:
+        raise _out_of_range(f"a bound of {_variable(names[j])}")
+    for i in (np.maximum(matrix.row_lower, -matrix.row_upper) >= INFINITE).nonzero()[0]:
+        raise _out_of_range(f"a constant in {_source(form.rows[i].name, written)}")
+    for name, curve in form.curves.items():
+        if not _is_in_range(curve):
+            raise _out_of_range(
+                f"a number in a nonlinear term of {_source(name, written)}", SMALLEST, LARGEST
+            )
+    _require_costs_in_range(form, matrix)
+
+
+def _require_costs_in_range(form: Form, matrix: Matrix) -> None:
+    sizes = np.abs(matrix.cost[[matrix.columns[name] for name in form.cost.terms]])
+    if abs(matrix.offset) >= INFINITE:
+        raise _out_of_range("the constant in the cost")
+    # The cost-to-go stands beside them with a cost of 1.
+    names, largest = list(form.cost.terms), sizes.max(initial=1)
+    if largest >= INFINITE:
+        raise _out_of_range(f"the cost of {_variable(names[sizes.argmax()])}")
+    for j in (sizes <= ROUNDING * largest).nonzero()[0]:
+        if form.cost.terms[names[j]]:
+            rival = f" beside that of {_variable(names[sizes.argmax()])}" * bool(largest > 1)
+            raise _out_of_range(f"the cost of {_variable(names[j])}{rival}", ROUNDING * largest)
+
+
+def _is_in_range(curve: Epigraph) -> bool:
+    numbers = [c for argument in curve.arguments for c in argument.terms.values()]
+    numbers += curve.function.weights if isinstance(curve.function, Norm) else ()
+    has_small_constants = all(abs(argument.constant) < LARGEST for argument in curve.arguments)
+    return has_small_constants and all(SMALLEST < abs(c) < LARGEST for c in numbers)
+
+
+def _variable(name: str) -> str:
+    return "a nonlinear term" if name.startswith(RESERVED) else f'"{name}"'
+
+
+def _source(name: str, written: Sequence[Constraint]) -> str:
+    """What a row or a helper variable was made from. `model.lowering` gives them their names."""
+    name = name.removeprefix(f"{RESERVED}lower:")
+    if name.startswith(f"{RESERVED}cost."):
+        return "the cost"
+    if name.startswith(f"{RESERVED}bounds:"):
+        return f'the bounds of "{name.partition(":")[2]}"'
+    if name.startswith(f"{RESERVED}in:"):
+        name = name.partition(":")[2].rpartition(".")[0]
+    unnamed = {f"{RESERVED}{number}": constraint for number, constraint in enumerate(written, 1)}
+    return f"the constraint {unnamed[name]!s:.200}" if name in unnamed else f'the constraint "{name}"'
+
+
+def _out_of_range(subject: str, least: float = 0, most: float = INFINITE) -> InputError:
+    sizes = f"between {least:g} and {most:g}" if least else f"below {most:g}"
+    return InputError(
+        f"{subject} is beyond HiGHS, which takes sizes {sizes}. Change the units, or use the exact engine."
+    )
