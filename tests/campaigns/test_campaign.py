@@ -3,6 +3,7 @@ import os
 import signal
 import socket
 import sqlite3
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from ddpcheck.campaigns import Campaign, batches, campaign, store, workers
 from ddpcheck.claims import Scope
 from ddpcheck.claims.pinned import newest_only
+from ddpcheck.claims.report import Findings, Key, Report, Row, Witness
 from ddpref.model.errors import InputError
 
 SCOPE = Scope("lml1", passes="backward", only=["h2"])
@@ -101,6 +103,16 @@ def test_a_witness_is_saved_at_once_and_comes_back_with_its_options(tmp_path):
         found.counts,
         replace(found.witness, problem=None),
     )
+
+
+def test_a_problem_that_held_once_and_fails_when_drawn_again_refutes_the_claim():
+    key = Key("h2", "lml1", False, "backward")
+    report = Report({key: Row(*key, guaranteed=True)})
+    held, refuted = (Findings(Counter([(key, outcome)])) for outcome in ("held", "refuted"))
+    with store.opened(None, {}) as record:
+        report.add(record.add("first", batches.Harvest({"same": held})))
+        report.add(record.add("second", batches.Harvest({"same": refuted}, {key: Witness("it falls")})))
+    assert [row.checked for row in report.faults] == [1]
 
 
 def test_a_finished_campaign_can_be_made_longer(tmp_path):

@@ -25,13 +25,13 @@ from ddpref.model.errors import InputError
 from ddpref.model.options import require_choice
 
 BATCH_SIZES = {"linear": 16, "convex": 4, "stochastic": 16}
-EXAMPLES = 280
-EXAMPLES_FOR_EACH_CONVEX = 7
+EXAMPLES = 220
+LINEAR_FOR_EACH_CONVEX = 10
 
 
 @dataclass(frozen=True)
 class Campaign:
-    """`examples` counts distinct problems. With no `family`, one in seven is convex and the rest are linear.
+    """`examples` counts distinct problems. With no `family`, there are ten linear ones for each convex one.
 
     `orderings` is the length of the histories to exhaust: 3, 4 (as well as 3), or 0 for none.
     """
@@ -90,7 +90,7 @@ class Campaign:
     def quotas(self) -> dict[str, int]:
         if self.family is not None:
             return {self.family: self.examples}
-        convex = self.examples // EXAMPLES_FOR_EACH_CONVEX
+        convex = self.examples // (LINEAR_FOR_EACH_CONVEX + 1)
         return {"linear": self.examples - convex, "convex": convex}
 
     def _empty_rows(self) -> dict[Key, Row]:

@@ -89,7 +89,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install 'ddpcheck[cluster]'") from None
+        raise InputError("a scheduler needs Dask: pip install distributed") from None
     try:
         connect: Any = distributed.Client  # it has no type hints
         client = connect(address, timeout=CONNECT_SECONDS, set_as_default=False)

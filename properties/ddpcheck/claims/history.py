@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from ddpcheck.claims.envelopes import Height, height
+from ddpcheck.claims.envelopes import MINUS_INFINITY, Height, height
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
 from ddpref.model.run import Run
@@ -55,7 +55,8 @@ class History:
 
     def cut_height(self, k: int, j: int) -> Height:
         """The cut of iteration k at trial point j."""
-        return height(self.among([k]), self.points[j])
+        cut = self.cuts[k]
+        return MINUS_INFINITY if cut is None else cut(self.points[j])
 
     # Witnesses count from 1, as the paper does, and give values in the problem's own sense.
 

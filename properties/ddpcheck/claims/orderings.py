@@ -16,6 +16,7 @@ from ddpcheck.claims.report import Findings, Key, Witness
 from ddpcheck.claims.scope import Scope
 from ddpref.exact import selection
 from ddpref.model.cuts import Cut, Point
+from ddpref.model.numbers import ZERO
 from ddpref.model.options import Options, Rule
 
 Ordering = tuple[int, ...]
@@ -57,9 +58,11 @@ def examine_orderings(scope: Scope, last: Ordering) -> Findings:
     findings, asked, length = Findings(), questions(scope), len(last)
     rules = {key.select: selection.rule_of(options) for key, _, options in asked}
     points = [Point(Fraction(i == j) for i in range(length)) for j in range(length)]
+    # A cut remembers its heights, so each is made once.
+    cut_with = {row: Cut(ZERO, tuple(map(Fraction, row))) for row in product(range(length), repeat=length)}
     shortest: dict[Key, int] = {}
     for earlier in product(orderings(length), repeat=length - 1):
-        cuts = [Cut(Fraction(0), tuple(map(Fraction, row))) for row in zip(*earlier, last, strict=True)]
+        cuts = [cut_with[row] for row in zip(*earlier, last, strict=True)]
         histories = {name: history_under(rule, cuts, points) for name, rule in rules.items()}
         for key, claim, _ in asked:
             assert isinstance(claim.check, EachStage)

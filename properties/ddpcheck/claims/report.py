@@ -54,7 +54,8 @@ class Row:
 
     @property
     def verdict(self) -> Literal["holds", "refuted", "untested"]:
-        return "refuted" if self.counts["refuted"] else "holds" if self.counts["held"] else "untested"
+        # The witness decides: a problem that is drawn again is not counted again, but it can still refute.
+        return "refuted" if self.witness else "holds" if self.counts["held"] else "untested"
 
 
 @dataclass

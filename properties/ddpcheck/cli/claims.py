@@ -42,7 +42,7 @@ def claims(
         typer.Option("--family", help="The problems to draw. By default, linear and convex ones."),
     ] = None,
     examples: Annotated[
-        int | None, _flag("--examples", "N", "How many distinct problems to draw (280).")
+        int | None, _flag("--examples", "N", "How many distinct problems to draw (220).")
     ] = None,
     seed: options.Seed = 0,
     gap: Annotated[str, _flag("--gap", "G", "The gap that convex runs must reach (0.01).")] = "0.01",
