@@ -107,6 +107,17 @@ def other_variable():
         (lambda stage, x: stage.require(True), "needs a condition"),
         (lambda stage, x: stage.require(x), "needs a condition"),
         (lambda stage, x: stage.cost(x <= 1), "expected a number"),
+        (lambda stage, x: stage.cost([x, x]), "use sum"),
+        (lambda stage, x: stage.cost(x ^ 2), "power is written"),
+        (lambda stage, x: stage.cost(x or 1), "no value yet"),
+        (lambda stage, x: stage.require("x >= 1"), "with no quotes"),
+        (lambda stage, x: stage.require(x >= 1, name=3), "must be text"),
+        (lambda stage, x: stage.require(stage.state("s", initial=0) == 3), ".incoming"),
+        (lambda stage, x: stage.random("r", {1: 0.2, 2: 0.8}), "as two lists"),
+        (lambda stage, x: stage.random("r", {1, 2}, [0.2, 0.8]), "as two lists"),
+        (lambda stage, x: stage.random("r", "12"), "as two lists"),
+        (lambda stage, x: stage.random("r", [1, 2], 0.5), "as two lists"),
+        (lambda stage, x: stage.outcomes([{"r": 1}]), "a list for each name"),
         (lambda stage, x: stage.cost(x * math.nan), "not a finite number"),
         (lambda stage, x: stage.cost(stage.state("s", initial=0) + 1), ".incoming"),
         (lambda stage, x: stage.cost(1 + stage.state("s", initial=0)), ".incoming"),
@@ -145,6 +156,20 @@ def test_assigning_a_cost_or_a_sense_is_an_error(parts):
         stage.cost = x
     with pytest.raises(AttributeError):
         model.sense = "max"
+
+
+def test_a_model_in_place_of_its_problem_gets_the_mend(parts):
+    with pytest.raises(AttributeError, match=r"pass model.problem\(\)"):
+        solve(parts[0])
+
+
+def test_conditions_can_come_as_one_list_and_sympys_infinity_is_no_bound(parts):
+    model, stage, x, _ = parts
+    stage.require((x >= k for k in (1, 2)), name="c")
+    stage.variable("z", lower=-sympy.oo, upper=sympy.oo)
+    [built] = model.problem().stages
+    assert [(c.name, c.lower) for c in built.constraints] == [("c[1]", 1), ("c[2]", 2)]
+    assert (built.variables[-1].lower, built.variables[-1].upper) == (None, None)
 
 
 def test_the_math_module_points_to_our_functions(parts):

@@ -84,6 +84,7 @@ def test_no_cut_is_passed_over(entry, message):
     "text",
     [
         "node,intercept,x,y\n1,1250.5,-0.25,3\n",
+        "NODE,INTERCEPT,X,Y\n1.0,1250.5,-0.25,3.0\n",
         "y,Intercept,x,NODE\n3,1250.5,-1/4,1",
         "node;intercept;x;y\n1;1250,5;-2,5E-1;3\n",
         "node;intercept;x;y\n1;1.250,50;-0,25;3\n",
@@ -98,6 +99,13 @@ def test_csv_dialects(text, saved):
     assert (read.node, read.cut) == ("1", Cut(F("1250.5"), (F("-0.25"), 3)))
 
 
+def test_capitals_in_a_heading_count_where_they_tell_states_apart(saved):
+    problem = chain(states=["ab", "AB"])
+    assert read_cuts(saved("a.csv", "node,intercept,AB,ab\n1,1,2,3"), problem)[0].slope == (3, 2)
+    with pytest.raises(InputError, match="Capitals matter"):
+        read_cuts(saved("a.csv", "node,intercept,Ab,ab\n1,1,2,3"), problem)
+
+
 def test_the_one_slope_can_be_headed_slope(saved):
     assert read_cuts(saved("a.csv", "node,intercept,slope\n1,1.125,3"), chain(states="x"))[0].cut == Cut(
         1.125, (3,)
@@ -110,7 +118,8 @@ def test_the_one_slope_can_be_headed_slope(saved):
         ("1,2,3,4", "needs the row node,intercept,x,y"),
         ("node,intercept,x\n1,2,3", 'no column for the state "y"'),
         ("node,intercept,x,y,z\n1,2,3,4,5", '"z" is not a state'),
-        ("node,intercept,X,y\n1,2,3,4", 'Did you mean "x". Capitals matter'),
+        ("node,intercept,X,y,x\n1,2,3,4,5", "two columns"),
+        ("node,intercept,x,y\n1.5,2,3,4", '"1.5" is not a node'),
         ("node,intercept,x,y\n1\0,2,3,4", "line 2: .* not a node"),
         ("node,intercept,x,y,x\n1,2,3,4,5", "two columns"),
         ("node,intercept,x,y\n\n7,2,3,4", 'line 3: "7" is not a node'),

@@ -39,6 +39,7 @@ def test_precedence_is_that_of_mathematics(text, value):
     ("text", "name"),
     [
         ("é", "é"),
+        ("e\u0301", "é"),
         ("a[1,2]", "a[1,2]"),
         ("`a ``b```", "a `b`"),
         ("max", "max"),
@@ -55,6 +56,7 @@ def test_names(text, name):
     [
         ("x = 1", ("", "==", 2)),
         ("`a: b`: 0 \u2264 x \u2264 1", ("a: b", "<=", 3)),
+        ("0 =< x =< 1", ("", "<=", 3)),
         ("cap: x >= y", ("cap", ">=", 2)),
     ],
 )
@@ -74,6 +76,9 @@ def test_relations(text, expected):
         ("x(1 + x) <= 1", r"To multiply, write \*"),
         ("1 + xx <= 1", 'character 5 .*Did you mean "x"'),
         ("s <= 1", "write s.in or s.out"),
+        ("s[t-1] <= 1", "write s.in or s.out"),
+        ("x <= 0,5", "decimals with a point"),
+        ("|x| <= 1", r"abs\(x\)"),
         ("x.out <= 1", "not a state"),
         ("s.next <= 1", '"in" or "out"'),
         ("(x <= 1", r'expected "\)"'),

@@ -32,6 +32,7 @@ def test_date_spellings(spelling, saved):
         "date\tA\tB\n2010-01-04\t20.5\t1,000\n2010-01-13\t21\t1,001.25\n",
         "Closing prices, adjusted\nMade on,2020-05-05\n,,\ndate,A,B,\n\n"
         "2010-01-04,20.5,1000,\n2010-01-13,21,1001.25,\n,,,",
+        "date,A,Remarks,B\n2010-01-04,20.5,checked,1000\n2010-01-13,21,,1001.25\n",
         ",A,B\n2010-01-04,20.5,1000\n2010-01-13,21,1001.25\n",
         "A|B|day\n20.5|1000|2010-01-04\n21|1001.25|2010-01-13\n",
     ],
@@ -53,6 +54,7 @@ def test_layouts(text, saved):
         ("d,A,B\n2010-01-04,1,2\n2010-01-05,,2", 'line 3, column "A": the price is missing'),
         ("d,A,B\n2010-01-04,,\n2010-01-05,1,2", 'line 2, column "A": the price is missing'),
         ("d,A,B\n2010-01-04,1,#N/A", 'column "B": the price is missing'),
+        ("d,A,B\n2010-01-04,1,#REF!", 'column "B": .* not a finite number'),
         ("d,A\n2010-01-04,0", "must be above 0"),
         ("d,A,A\n2010-01-04,1,2", '"A" is used 2 times'),
         ("d;A\n2010-01-04;1,234", "decimal or a thousands mark"),

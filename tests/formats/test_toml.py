@@ -2,9 +2,10 @@ from fractions import Fraction as F
 
 import pytest
 
-from ddpref.formats.toml import problem_from_toml
+from ddpref.formats.toml import problem_from_toml, problem_to_toml
 from ddpref.instances import workshop
 from ddpref.model.errors import InputError
+from ddpref.model.stage import Variable
 from ddpref.solving import solve
 
 WORKSHOP = """
@@ -59,6 +60,22 @@ def test_outcomes_are_equally_likely_unless_told():
     assert [(o.probability, o.values) for o in stage.outcomes][1] == (F(1, 3), {"a": 2, "b": 5})
 
 
+def test_a_name_like_a_setting_is_fine_once_it_is_used():
+    [stage] = stages('data.discount = 0.5\noutcomes.p = [1, 2]\ncost = "discount*p*x"')
+    assert (stage.discount, [o.probability for o in stage.outcomes]) == (1, [0.5, 0.5])
+
+
+def test_an_infinite_bound_can_stand_in_quotes():
+    [stage] = stages('variables.y = { lower = "-inf", upper = "inf" }')
+    assert stage.variables[-1] == Variable("y")
+
+
+@pytest.mark.parametrize("text", ["variables.s = {}\nstates.s = {}", "outcomes.p = [1]\nprobabilities = [1]"])
+def test_what_looks_like_a_slip_can_be_meant_and_is_written_so(text):
+    problem = problem_from_toml(f"states.s.initial = 0\n[[stages]]\n{text}")
+    assert problem_from_toml(problem_to_toml(problem)) == problem
+
+
 def test_probabilities_that_miss_by_rounding_get_a_note():
     problem = problem_from_toml(f"[stages]\nprobabilities = {[1 / 3] * 3}")
     assert "normalised" in problem.notes[0]
@@ -87,7 +104,28 @@ def test_a_chain_is_a_range_or_two_constraints():
         ('constraints = "x <= 1"', "expected a list"),
         ('constraints = ["x <= 1", "y <= 1"]', r"constraints\[2\]: character 1"),
         ('constraints = ["c: 0 <= x <= s.in"]', "write it as two"),
-        ('cost = "t*x"', '"t" is not declared'),
+        ('cost = "t*x"', '"t" is not declared.*only with repeat or data'),
+        ('data = { a = 1, b = "a" }', "can use only t"),
+        ('objective = "x"', "write the objective as cost"),
+        ("periods = 3", "as repeat = 12"),
+        ('sense = "max"', "belongs at the top"),
+        ('[stages.outcomes]\ncost = "x"', r"outcomes.cost: .*belongs right under a \[\[stages"),
+        ("[stages.data]\ndiscount = 0.9", "data.discount: nothing uses this datum"),
+        ("outcomes = { a = [1, 2], probabilities = [0.1, 0.9] }", "beside outcomes"),
+        ("outcomes = { a = [1, 2], p = [0.1, 0.9] }", "beside outcomes"),
+        ("outcomes = [{ a = 1 }]", "expected a table, as in outcomes ="),
+        ("outcomes.a = { values = [1] }", "expected a list, as in outcomes ="),
+        ("variables.s = { lower = 0 }", r"is a state; give its bounds under \[states"),
+        ("variables.y = { upper = [1, 2] }", "put a list under data"),
+        ('variables.y = { type = "Binary" }', "integer variables are not supported"),
+        ('constraints = ["x <= 1"\n"x >= 0"]', "comma missing"),
+        ("variables.y = { lower: 0 }", "Write = between"),
+        ("variables.y = { lower = 0, }", "Remove the comma"),
+        ("variables.x = {}", "given twice"),
+        ("discount = .5", "Write 0 before"),
+        ("discount =\xa01", "no-break space"),
+        ("// a comment", "starts with #"),
+        ("```", "Remove the ```"),
         ('repeat = 3\ncost = "x/(t - 2)"', "cost: division by zero, when t = 2"),
         ("data = { a = [1, 2], b = [1] }", "data.b: there are 1 values for 2 periods"),
         ("data = { a = [] }", "data.a: "),
@@ -120,6 +158,9 @@ def test_a_faulty_stage_is_refused_with_the_place_and_the_mend(text, message):
     ("old", "new", "message"),
     [
         ("version = 1", "version = 2", "reads version 1, not 2"),
+        ("version = 1", "data.a = 1", r"at data: .*right under a \[\[stages"),
+        ("[[stages]]", "[stages.1]", "start each stage with the line"),
+        (WORKSHOP[WORKSHOP.index("[[") :], "", "there is no stage"),
         ("minimise", "minimum", "not a sense"),
         ("[[stages]]", "[[stage]]", 'Did you mean "stages"'),
         ("initial = 1, ", "", 'states.stock: the key "initial" is missing'),

@@ -77,6 +77,8 @@ def _is_scalar(value: Any) -> bool:
 
 def _vector(values: Any, size: int | None = None) -> list[Any]:
     """A row or a column will do."""
+    if isinstance(values, str | dict | set):
+        raise InputError(f"expected a list or an array, not {values!r:.60}")
     values = values.toarray() if hasattr(values, "toarray") else values
     entries = list(values.flat if hasattr(values, "flat") else values)
     if sum(length > 1 for length in getattr(values, "shape", ())) > 1:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
-from ddpref.build.terms import Condition, Term, bound, is_sympy, number, term
+from ddpref.build.terms import Condition, Term, bound, is_sympy, number, spread, term
 from ddpref.model.errors import InputError
 from ddpref.model.expressions import Expression, symbol, total
 from ddpref.model.numbers import ONE, readable
@@ -38,6 +39,11 @@ class Model:
         notes = tuple(note for stage in self._stages for note in stage._notes)
         return Problem(self._sense, dict(self._initial), stages, self._name, notes=notes)
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> object:
+            raise AttributeError(f'a Model has no "{name}". Where a Problem is wanted, pass model.problem().')
+
 
 @dataclass(frozen=True, eq=False)
 class StateTerms:
@@ -49,8 +55,9 @@ class StateTerms:
     def _misused(self, _: object = None) -> Term:
         return term(self)
 
-    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __pow__ = _misused
-    __neg__ = __abs__ = __le__ = __ge__ = _misused
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _misused
+    __pow__ = __neg__ = __abs__ = __le__ = __ge__ = __lt__ = __gt__ = _misused
+    __eq__ = _misused  # type: ignore[assignment]
 
 
 class StageBuilder:
@@ -102,9 +109,11 @@ class StageBuilder:
         self, values: Mapping[str, Iterable[object]], probabilities: Iterable[object] | None = None
     ) -> dict[str, Term]:
         """Random values that move together: outcome i takes item i of each. By default all are as likely."""
-        columns = {_text(name): [number(value) for value in column] for name, column in values.items()}
+        if not isinstance(values, Mapping):
+            raise self._error('outcomes takes a list for each name, as in {"demand": [10, 14]}')
+        columns = {_text(name): self._listed(column) for name, column in values.items()}
         count = max([1, *map(len, columns.values())])
-        chances = [ONE / count] * count if probabilities is None else [number(p) for p in probabilities]
+        chances = [ONE / count] * count if probabilities is None else self._listed(probabilities)
         for name, column in columns.items():
             if len(column) != len(chances) or not column:
                 raise self._error(f'"{name}" has {len(column)} values for {len(chances)} outcomes')
@@ -127,9 +136,13 @@ class StageBuilder:
         return {name: Term(symbol(name), self) for name in columns}
 
     def require(self, *conditions: object, name: str = "") -> None:
-        """Add constraints, each written with `<=`, `>=`, `==` or `between`, or as a SymPy relation."""
-        for index, condition in enumerate(conditions, 1):
-            label = f"{name}[{index}]" if name and len(conditions) > 1 else name
+        """Add constraints, each written with `<=`, `>=`, `==` or `between`, or as a SymPy relation.
+
+        They can be given one by one, or as one list.
+        """
+        listed = list(spread(conditions))
+        for index, condition in enumerate(listed, 1):
+            label = f"{name}[{index}]" if _text(name) and len(listed) > 1 else _text(name)
             self._constraints.append(replace(self._constraint(condition), name=label))
 
     def cost(self, value: object) -> None:
@@ -137,6 +150,12 @@ class StageBuilder:
         added = term(value)
         self._require_own(added)
         self._costs.append(added.expression)
+
+    def _listed(self, values: object) -> list[Fraction]:
+        """A dict would lose its values, and a set its order."""
+        if isinstance(values, str | Mapping | set | frozenset) or not isinstance(values, Iterable):
+            raise self._error(f"give values and probabilities as two lists, not as {values!r:.60}")
+        return [number(value) for value in values]
 
     def _constraint(self, condition: object) -> Constraint:
         if isinstance(condition, Condition):
@@ -148,7 +167,7 @@ class StageBuilder:
             return constraint_from_sympy(condition)
         raise self._error(
             f"require needs a condition on the stage's variables, not {condition!r:.100}. "
-            "Write several as require(*conditions), and an equation in SymPy as Eq(left, right)."
+            "Write it as algebra, such as x >= 1, with no quotes. In SymPy an equation is Eq(left, right)."
         )
 
     def _require_own(self, part: Term | Condition) -> None:

@@ -13,6 +13,9 @@ from ddpref.model.expressions import Expression, apply, constant
 from ddpref.model.numbers import rational
 from ddpref.model.stage import Constraint
 
+# As Python, NumPy, decimal and SymPy print them.
+_INFINITIES = {1: ("inf", "Infinity", "oo"), -1: ("-inf", "-Infinity", "-oo")}
+
 
 @dataclass(frozen=True, eq=False)
 class Condition:
@@ -95,6 +98,14 @@ class Term:
 
     __gt__ = __ne__ = __lt__
 
+    def __bool__(self) -> NoReturn:
+        raise InputError(f"{self!r:.100} has no value yet, so it cannot decide an if, an and or an or")
+
+    def __xor__(self, other: object) -> NoReturn:
+        raise InputError("in Python a power is written **, not ^")
+
+    __rxor__ = __xor__
+
     def __float__(self) -> NoReturn:
         raise TypeError(f"{self!r:.100} is not a number; take exp, log and sqrt from ddpref, not from math")
 
@@ -117,6 +128,8 @@ def term(value: object) -> Term:
         return Term(from_sympy(value))
     if hasattr(value, "incoming"):
         raise InputError("a state has two values in a stage: write its .incoming or its .outgoing")
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        raise InputError(f"expected one term, not {value!r:.60}; use sum, or a loop, for several")
     return Term(constant(value))
 
 
@@ -137,7 +150,7 @@ def number(value: object) -> Fraction:
 
 def bound(value: object, side: int) -> Fraction | None:
     """None, and the infinity whose sign is `side`, are no bound."""
-    is_infinite = not isinstance(value, Term | Fraction | int) and str(value) == str(side * float("inf"))
+    is_infinite = not isinstance(value, Term | Fraction | int) and str(value) in _INFINITIES[side]
     return None if value is None or is_infinite else number(value)
 
 
@@ -167,7 +180,7 @@ def _compared(left: Term, comparison: str, other: object) -> Condition:
     )
 
 
-def _spread(operands: tuple[object, ...]) -> Iterable[object]:
+def spread(operands: tuple[object, ...]) -> Iterable[object]:
     """Arguments given one by one, or as one sequence."""
     first = operands[0] if len(operands) == 1 else None
     return first if isinstance(first, Iterable) and not isinstance(first, str) else operands
@@ -197,13 +210,13 @@ def pos(value: object) -> Term:
 
 
 def maximum(*values: object) -> Term:
-    return _called("max", *_spread(values))
+    return _called("max", *spread(values))
 
 
 def minimum(*values: object) -> Term:
-    return _called("min", *_spread(values))
+    return _called("min", *spread(values))
 
 
 def norm(*values: object) -> Term:
     """The Euclidean norm."""
-    return _combined(expressions.norm, *_spread(values))
+    return _combined(expressions.norm, *spread(values))

@@ -53,7 +53,7 @@ def read_text(path: FilePath) -> str:
 
 def _content(path: FilePath) -> bytes:
     try:
-        with open(path, "rb") as file:
+        with open(os.fspath(path), "rb") as file:
             content = file.read(MAX_BYTES + 1)
         if content.startswith(b"\x1f\x8b") and len(content) <= MAX_BYTES:
             content = gzip.GzipFile(fileobj=BytesIO(content)).read(MAX_BYTES + 1)
@@ -138,9 +138,11 @@ def parse_json(content: str) -> Any:
         if re.search(r"\\u[dD][89a-fA-F]", content):
             json_text(value).encode()
     except json.JSONDecodeError as error:
-        cut_short = error.pos >= len(content.rstrip()) or error.msg.startswith("Unterminated")
-        cause = "it ends too early; was it cut short?" if cut_short else error.msg.lower().removesuffix(" at")
-        cause += "" if cut_short else " (JSON allows no comments, and no comma before a closing bracket)"
+        cause = "it ends too early; was it cut short?"
+        if error.pos < len(content.rstrip()) and not error.msg.startswith("Unterminated"):
+            found = content[error.pos : error.pos + 20].partition("\n")[0]
+            cause = f"{error.msg.lower().removesuffix(' at')} at {found!r}"
+            cause += " (JSON allows no comments, and no comma before a closing bracket)"
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
     except RecursionError:
         raise InputError("the JSON is nested hundreds of levels deep, which is beyond the limit") from None

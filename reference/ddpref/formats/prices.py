@@ -1,5 +1,6 @@
 """A table of daily prices: a column of dates, and one column for each asset."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -67,7 +68,7 @@ def _date_column(cells: list[str]) -> int | None:
 
 def _prices(table: Table) -> Prices:
     dated = next((i for _, cells in table.rows if (i := _date_column(cells)) is not None), 0)
-    columns = [(i, name) for i, name in enumerate(table.header) if i != dated]
+    columns = [(i, name) for i, name in enumerate(table.header) if i != dated and not _is_text(table, i)]
     require_distinct((name for _, name in columns), "column")
     days = read_dates([(number, cells[dated]) for number, cells in table.rows])
     numbers = Numbers((cells[i] for _, cells in table.rows for i, _ in columns), table.separator)
@@ -77,6 +78,12 @@ def _prices(table: Table) -> Prices:
             raise InputError(f"lines {first.number} and {second.number} are both for {day}; remove one")
     rows = tuple(tuple(_price(line, i, name, numbers) for i, name in columns) for _, line in ordered)
     return Prices(tuple(name for _, name in columns), tuple(day for day, _ in ordered), rows)
+
+
+def _is_text(table: Table, column: int) -> bool:
+    """Remarks have words and no digit. An empty column, or one of errors, is an asset with no prices."""
+    cells = [line.cells[column] for line in table.rows]
+    return not re.search(r"[\d#]", "".join(cells)) and any(cell.lower() not in _MISSING for cell in cells)
 
 
 def _price(line: Line, column: int, name: str, numbers: Numbers) -> Fraction:

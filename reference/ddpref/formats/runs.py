@@ -78,7 +78,8 @@ def read_run(path: FilePath, problem: Problem) -> Run:
         document.only("format", "version", *outline, "engine", "options", "bounds", "iterations")
         for key, expected in outline.items():
             if document[key].value != expected:
-                document[key].refuse(f"this is a run of another problem: the one given has {expected!s:.200}")
+                found = f"it has {document[key].value!a:.200}, and the problem {expected!a:.200}"
+                document[key].refuse(f"this is a run of another problem: {found}")
         bounds = document["bounds"].items(len(problem.stages))
         return Run(
             problem,

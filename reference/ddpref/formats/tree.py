@@ -137,8 +137,10 @@ class Node:
         self["version"].require_version(version)
 
     def require_version(self, version: int) -> None:
-        if self.whole() != version:
-            self.refuse(f"this ddpcheck reads version {version}, not {self.whole()}; a newer one may read it")
+        if self.whole(1) > version:
+            self.refuse(
+                f"this ddpcheck reads version {version}, not {self.whole()}; upgrade it to read this file"
+            )
 
 
 def unknown(name: str, known: Collection[str], kind: str) -> str:

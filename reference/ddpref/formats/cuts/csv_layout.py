@@ -4,6 +4,7 @@ import csv
 from collections import Counter
 from collections.abc import Iterable
 from io import StringIO
+from unicodedata import normalize
 
 from ddpref.formats.cuts.records import FileCut, StageCuts, in_doubles
 from ddpref.formats.table import Line, Numbers, as_text, read_table
@@ -18,7 +19,7 @@ def cuts_from_csv(content: str, problem: Problem) -> list[FileCut]:
     node, *columns = _columns(table.header, problem)
     numbers = Numbers((cells[i] for _, cells in table.rows for i in columns), table.separator)
     names = [stage.name for stage in problem.stages]
-    positions = _spellings(names)
+    positions = _Positions(names)
     counts: Counter[int] = Counter()
     cuts = []
     for line, cells in table.rows:
@@ -43,14 +44,16 @@ def _header(top: list[Line]) -> int | None:
 def _columns(header: list[str], problem: Problem) -> list[int]:
     """Those of the node, of the intercept, and of each state in the problem's order."""
     fixed = [[heading.lower() for heading in header].index(key) for key in ("node", "intercept")]
-    positions = ({"slope": 0, "Slope": 0} if len(problem.states) == 1 else {}) | _spellings(problem.states)
+    positions = _Positions(problem.states)
     slopes: dict[int, int] = {}
     for column, heading in enumerate(header):
         if column in fixed:
             continue
-        if heading not in positions:
-            raise InputError(f"in the header, {unknown(heading, problem.states, 'a state of the problem')}")
-        if slopes.setdefault(positions[heading], column) != column:
+        state = 0 if heading.lower() == "slope" and len(problem.states) == 1 else positions.get(heading)
+        if state is None:
+            cause = unknown(heading, problem.states, "a state of the problem")
+            raise InputError(f"in the header, {cause} Rename the column, or remove it.")
+        if slopes.setdefault(state, column) != column:
             raise InputError(f'in the header, the state "{heading}" has two columns; remove one')
     for i, name in enumerate(problem.states):
         if i not in slopes:
@@ -58,10 +61,25 @@ def _columns(header: list[str], problem: Problem) -> list[int]:
     return [*fixed, *(slopes[i] for i in range(len(slopes)))]
 
 
-def _spellings(names: Iterable[str]) -> dict[str, int]:
-    """A cell loses the spaces around it, and may have been marked as text."""
-    listed = list(enumerate(names))
-    return {spelt(name): i for spelt in (str.strip, str, as_text) for i, name in listed}
+class _Positions:
+    """Finds a name as a cell may spell it: trimmed, marked as text, or a whole number made a float.
+
+    Capitals and the encoding of accents matter only where they tell two names apart.
+    """
+
+    def __init__(self, names: Iterable[str]) -> None:
+        listed = list(enumerate(names))
+        self._exact = {f"{name}{end}": i for i, name in listed if name.isdigit() for end in (".0", ",0")}
+        self._exact |= {spelt(name): i for spelt in (str.strip, str, as_text) for i, name in listed}
+        counts = Counter(_folded(name) for _, name in listed)
+        self._near = {_folded(name): i for i, name in listed if counts[_folded(name)] == 1}
+
+    def get(self, cell: str) -> int | None:
+        return self._exact[cell] if cell in self._exact else self._near.get(_folded(cell))
+
+
+def _folded(name: str) -> str:
+    return normalize("NFC", name.strip()).casefold()
 
 
 def cuts_to_csv(problem: Problem, cuts: StageCuts, notes: list[str]) -> str:

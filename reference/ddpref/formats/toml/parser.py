@@ -10,6 +10,7 @@ atom     = number | name ["." side] | function "(" sum {"," sum} ")" | "(" sum "
 import re
 from collections.abc import Mapping
 from typing import NamedTuple, NoReturn
+from unicodedata import normalize
 
 from ddpref.formats.algebra import FUNCTIONS, MAX_DEPTH, TOO_DEEP, operation
 from ddpref.formats.tree import unknown
@@ -22,19 +23,32 @@ BARE_NAME = re.compile(r"[^\W\d][\w\u0300-\u036f]*(?:\[[\w ,.-]*\])*")
 _TOKEN = re.compile(
     rf"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
     | (?P<name>{BARE_NAME.pattern}) | `(?P<quoted>(?:[^`]|``)*+)`
-    | (?P<mark>[<>=]=|\*\*|\S) | (?P<end>\Z))""",
+    | (?P<mark>[<>=]=|=[<>]|\*\*|\S) | (?P<end>\Z))""",
     re.VERBOSE,
 )
-_SPELLINGS = {"**": "^", "=": "==", "\u2264": "<=", "\u2265": ">=", "\u2212": "-", "\u2013": "-", "\xd7": "*"}
+_SPELLINGS = {
+    "=": "==", "=<": "<=", "=>": ">=", "\u2264": "<=", "\u2265": ">=",
+    "**": "^", "\u2212": "-", "\u2013": "-", "\xd7": "*",
+}  # fmt: skip
 _SIDES = {"in": "incoming", "incoming": "incoming", "out": "outgoing", "outgoing": "outgoing"}
 _COMPARISONS = ("<=", ">=", "==")
+_PRODUCT = "Write * for a product, and put backquotes around a name with spaces or signs in it"
+_MENDS = {
+    **dict.fromkeys(_COMPARISONS, "Only a constraint can compare, and a chain must be like 0 <= x <= 1"),
+    "<": "A strict inequality has no optimum: write <=",
+    ">": "A strict inequality has no optimum: write >=",
+    ",": "Write decimals with a point, and each constraint in its own quotes",
+    "|": "Write an absolute value as abs(x)",
+    "(": _PRODUCT,
+}
 
 
 class Scope(NamedTuple):
-    """What a name in an expression can stand for."""
+    """What a name in an expression can stand for. `kind` completes "... is not" for any other."""
 
     names: Mapping[str, object]
     states: Mapping[str, State]
+    kind: str = "declared under variables, data or outcomes"
 
 
 class Relation(NamedTuple):
@@ -147,17 +161,20 @@ class _Parser:
         return self._applied(function.text, arguments, function)
 
     def _name(self, token: _Token) -> str:
-        name, (names, states) = token.text, self._scope
+        names, states, kind = self._scope
         if self.take("."):
+            name = _as_declared(token.text, states)
             if name not in states:
                 self._refuse(token, unknown(name, states, "a state"))
             if self._tokens[-1].text not in _SIDES:
-                self.unexpected('"in" or "out"')
+                self._refuse(self._tokens[-1], f'expected "in" or "out" after the state "{name}"')
             return str(getattr(states[name], _SIDES[self._tokens.pop().text]))
-        if name in states and name not in names:
-            self._refuse(token, f'"{name}" is a state: write {name}.in or {name}.out')
-        if name not in names:
-            self._refuse(token, unknown(name, names, "declared"))
+        if (name := _as_declared(token.text, names)) not in names:
+            for state in (name, name.partition("[")[0]):
+                if state in states:
+                    self._refuse(token, f'"{state}" is a state: write {state}.in or {state}.out')
+            hint = " A stage has t only with repeat or data." * (name == "t")
+            self._refuse(token, unknown(name, names, kind) + hint)
         return name
 
     def _applied(self, operator: str, arguments: list[Expression], start: _Token) -> Expression:
@@ -169,18 +186,20 @@ class _Parser:
     def unexpected(self, wanted: str) -> NoReturn:
         token = self._tokens[-1]
         found = "the end" if token.kind == "end" else f'"{token.text:.40}"'
-        if token.kind in ("number", "name") or token.text == "(":
-            found += ". Write * for a product, and put backquotes around a name with spaces or signs in it"
-        elif token.text in ("<", ">"):
-            found += f". A strict inequality has no optimum: write {token.text}="
-        elif token.text in _COMPARISONS:
-            found += ". Only a constraint can compare, and a chain must be like 0 <= x <= 1"
-        self._refuse(token, f"expected {wanted}, not {found}")
+        mend = _PRODUCT if token.kind in ("number", "name") else _MENDS.get(token.text)
+        self._refuse(token, f"expected {wanted}, not {found}" + (f". {mend}" if mend else ""))
 
     def _refuse(self, token: _Token, cause: object) -> NoReturn:
         start, end = max(token.start - 40, 0), token.start + 40
         excerpt = "..." * bool(start) + self._text[start:end] + "..." * (end < len(self._text))
         raise InputError(f'character {token.start + 1} of "{" ".join(excerpt.split())}": {cause}') from None
+
+
+def _as_declared(name: str, known: Mapping[str, object]) -> str:
+    """An accent can be one character or two, and a pasted name may differ so from a typed one."""
+    if name in known:
+        return name
+    return next((each for each in (normalize("NFC", name), normalize("NFD", name)) if each in known), name)
 
 
 def _token(match: re.Match[str]) -> _Token:

@@ -1,5 +1,7 @@
 """One `[[stages]]` table. It is parsed once, and gives a stage for each period of its data."""
 
+import math
+import re
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from itertools import pairwise
@@ -13,14 +15,18 @@ from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable, norm
 
 MAX_REPEAT = 100_000
 STATE_KEYS = ("lower", "upper", "incoming", "outgoing")
-_KEYS = ("name", "repeat", "data", "states", "variables", "outcomes", "probabilities", "discount")
+STAGE_KEYS = (
+    *("name", "repeat", "data", "states", "variables"),
+    *("outcomes", "probabilities", "discount", "cost", "constraints"),
+)
+_PROBABILITY = re.compile("p|prob(s|as?|abilit(y|ies))?|weights?|chances?", re.IGNORECASE)
 _Data = Mapping[str, Expression]
 
 
 class Template:
     def __init__(self, node: Node, states: Mapping[str, Node]) -> None:
         """`states` has the tables under `[states]`, which the stage's own override key by key."""
-        self._node = node.only(*_KEYS, "cost", "constraints")
+        self._node = node.only(*STAGE_KEYS)
         self._states, self._bounds = _declarations(node, states)
         self._random = {name: values.items() for name, values in node.get("outcomes", {}).entries()}
         self._data = dict(node.get("data", {}).entries())
@@ -31,10 +37,24 @@ class Template:
                 entry.refuse(f'"{name}" is also a variable, a state or a random value; rename one')
         self._has_t = ("repeat" in node or bool(self._data)) and "t" not in declared and "t" not in self._data
         known = dict.fromkeys([*self._data, *"t" * self._has_t])
-        self._known = Scope(known, {})
+        self._known = Scope(known, {}, "declared under data")
         self._scope = scope = Scope(declared | known, {state.name: state for state in self._states})
+        self._refuse_strays()
         self._cost = _expression(node.get("cost", 0), scope)
         self._relations = [(entry, _relation(entry, scope)) for entry in node.get("constraints", []).items()]
+
+    def _refuse_strays(self) -> None:
+        """A setting in the wrong table is valid as an unused name, and would give another problem unseen."""
+
+        def is_unused(name: str) -> bool:
+            return not re.search(rf"(?<!\w){re.escape(name)}(?![\w.])", "\n".join(_texts(self._node)))
+
+        for name, entry in self._data.items():
+            if name in STAGE_KEYS and name not in self._node and is_unused(name):
+                entry.refuse(f'nothing uses this datum; the key "{name}" belongs right under [[stages]]')
+        for name, entry in self._node.get("outcomes", {}).entries():
+            if _PROBABILITY.fullmatch(name) and "probabilities" not in self._node and is_unused(name):
+                entry.refuse("nothing uses this random value; write probabilities = [...] beside outcomes")
 
     def _periods(self) -> int:
         lists = [entry for entry in self._data.values() if isinstance(entry.value, list)]
@@ -52,7 +72,9 @@ class Template:
         data = dict(clock)
         for key, entry in self._data.items():
             value = Node(entry.value[period], entry, period) if isinstance(entry.value, list) else entry
-            data[key] = constant(_number(value, Scope(clock, {}), clock))
+            data[key] = constant(
+                _number(value, Scope(clock, {}, "allowed in a datum, which can use only t"), clock)
+            )
         name = str(t)
         if "name" in self._node:
             name = self._node["name"].text() + name * (self.periods > 1)
@@ -73,6 +95,8 @@ class Template:
             return None
         if not isinstance(node.value, str):
             return node.bound(side)
+        if node.value == str(side * math.inf) and "inf" not in data:
+            return None
         if names := _expression(node, self._scope).names - data.keys():
             node.refuse(f'a bound cannot depend on "{min(names)}"; write a constraint instead')
         return _number(node, self._known, data)
@@ -110,11 +134,25 @@ def _declarations(
         )
         states.append(State(name, *map(Node.text, sides)))
         outgoing[states[-1].outgoing] = settings
+    for name, entry in node.get("variables", {}).entries():
+        if name in shared and name not in outgoing and name not in own:
+            entry.refuse(f'"{name}" is a state; give its bounds under [states], or rename this variable')
     listed = {
         name: outgoing.pop(name, {}) | dict(entry.only("lower", "upper").entries())
         for name, entry in node.get("variables", {}).entries()
     }
     return tuple(states), outgoing | listed
+
+
+def _texts(node: Node) -> Iterator[str]:
+    """All text in quotes, at any depth."""
+    pending = [node.value]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, str):
+            yield value
+        elif isinstance(value, dict | list):
+            pending += value.values() if isinstance(value, dict) else value
 
 
 def _expression(node: Node, scope: Scope) -> Expression:

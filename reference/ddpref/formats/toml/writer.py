@@ -40,11 +40,17 @@ def _stage(stage: Stage, notes: list[str]) -> Iterator[str]:
         printed = Constraint(c.expression.substituted(quoted), c.lower, c.upper) if quoted else c
         yield f"  {_value(f'{_quoted(c.name)}: {printed}' if c.name else str(printed))},"
     yield "]"
-    if len(stage.outcomes) > 1:
+    if len(stage.outcomes) > 1 or stage.random_names:
         yield f"probabilities = [{', '.join(_value(outcome.probability) for outcome in stage.outcomes)}]"
     for name in stage.random_names:
         yield f"outcomes.{_key(name)} = [{', '.join(_value(o.values[name]) for o in stage.outcomes)}]"
-    renamed = (s for s in stage.states if (s.incoming, s.outgoing) != (f"{s.name}_in", f"{s.name}_out"))
+    # The reader takes a variable with a state's name for a slip, unless the stage lists that state.
+    taken = set(names)
+    renamed = (
+        s
+        for s in stage.states
+        if s.name in taken or (s.incoming, s.outgoing) != (f"{s.name}_in", f"{s.name}_out")
+    )
     yield from _section(
         "stages.states", {s.name: {"incoming": s.incoming, "outgoing": s.outgoing} for s in renamed}
     )
