@@ -8,8 +8,7 @@ import resource
 import sys
 import time
 
-from ddpcheck.campaigns import Campaign
-from ddpcheck.claims import Scope
+from ddpcheck import Campaign, Scope
 
 # Claims that always hold, so that no time goes on shrinking.
 CLAIMS = ["cut-validity", "h2-as-used", "finite-termination", "engines-agree"]

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import pytest
 
-from ddpcheck.campaigns import Campaign, batches, campaign, store, workers
-from ddpcheck.claims import Scope
+from ddpcheck import Campaign, Scope
+from ddpcheck.campaigns import batches, campaign, store, witnesses, workers
 from ddpcheck.claims.pinned import newest_only
 from ddpcheck.claims.report import Findings, Key, Report, Row, Witness
 from ddpref.model.errors import InputError
@@ -21,7 +21,7 @@ SMALL = Campaign(SCOPE, "linear", examples=10, pinned=False, orderings=0)
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     monkeypatch.setitem(campaign.BATCH_SIZES, "linear", 3)
-    monkeypatch.setattr(batches, "SHRINK_SECONDS", 0)
+    monkeypatch.setattr(witnesses, "SHRINK_SECONDS", 0)
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import sympy
 from scipy.optimize import minimize
 
 import ddpref
-from ddpcheck.campaigns.search import search
+from ddpcheck.campaigns.drawing import drawn
 from ddpcheck.claims.trial import conduct, stages_for
 from ddpcheck.claims.truth import Truth
 from ddpcheck.strategies import convex_problems
@@ -105,11 +105,10 @@ def scipy_optimum(problem):
 
 
 def test_drawn_smooth_problems_have_the_optimum_that_scipy_finds():
-    drawn = []
-    search(convex_problems(), lambda problem: drawn.append(problem) or [], examples=25, seed=0)
+    problems = drawn(convex_problems(), examples=25, seed=0)
     kinks = (Maximum, Norm)
     smooth = [
-        p for p in drawn if not any(isinstance(e.function, kinks) for [f] in p.forms for e in f.epigraphs)
+        p for p in problems if not any(isinstance(e.function, kinks) for [f] in p.forms for e in f.epigraphs)
     ]
     assert len(smooth) >= 6
     for problem in smooth[:8]:

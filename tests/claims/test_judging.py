@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ddpcheck.campaigns.search import SETTINGS
-from ddpcheck.claims import Scope, judge, trial
+from ddpcheck import Scope, judge
+from ddpcheck.campaigns.drawing import SETTINGS
+from ddpcheck.claims import trial
 from ddpcheck.claims.pinned import PINS, newest_only
 from ddpcheck.claims.truth import Truth
 from ddpcheck.strategies import convex_problems, linear_problems, stochastic_problems

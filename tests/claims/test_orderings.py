@@ -1,7 +1,6 @@
 import pytest
 
-from ddpcheck.campaigns import Campaign
-from ddpcheck.claims import Scope
+from ddpcheck import Campaign, Scope
 from ddpcheck.claims.orderings import orderings
 from ddpcheck.claims.pinned import newest_only
 

@@ -1,7 +1,6 @@
 import pytest
 
-from ddpcheck.campaigns import Campaign
-from ddpcheck.claims import Scope, judge
+from ddpcheck import Campaign, Scope, judge
 from ddpcheck.claims.pinned import PINS
 from ddpref.formats import read_problem
 

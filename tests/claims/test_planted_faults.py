@@ -5,8 +5,9 @@ from fractions import Fraction
 
 import pytest
 
-from ddpcheck.campaigns import Campaign, batches
-from ddpcheck.claims import Scope, judge, trial, truth
+from ddpcheck import Campaign, Scope, judge
+from ddpcheck.campaigns import witnesses
+from ddpcheck.claims import trial, truth
 from ddpcheck.claims.ledger import CLAIMS
 from ddpcheck.claims.pinned import PINS
 from ddpref.exact import policy, selection, stage
@@ -152,7 +153,7 @@ def test_a_campaign_catches_the_constraints_term_left_out_of_a_convex_slope(monk
         )
 
     monkeypatch.setattr(stage.Stages, "_solve", solve)
-    monkeypatch.setattr(batches, "SHRINK_SECONDS", 0)
+    monkeypatch.setattr(witnesses, "SHRINK_SECONDS", 0)
     scope = Scope("lml1", passes="backward", only=["cut-validity"])
     [fault] = Campaign(scope, "convex", examples=12, pinned=False).run().faults
     assert "passes Q_" in fault.witness.message

@@ -1,9 +1,11 @@
 from fractions import Fraction
 from functools import cache
+from random import Random
 
 import pytest
+from hypothesis import Phase, find, settings
 
-from ddpcheck.campaigns.search import search
+from ddpcheck.campaigns import drawing
 from ddpcheck.claims.assumptions import assumptions
 from ddpcheck.strategies import convex_problems, linear_problems, stochastic_problems
 from ddpref.formats.sof import problem_to_sof
@@ -15,9 +17,7 @@ FAMILIES = [linear_problems, convex_problems, stochastic_problems]
 
 @cache
 def drawn(family, count=60, **limits):
-    problems = []
-    search(family(**limits), lambda problem: problems.append(problem) or [], examples=count, seed=0)
-    return problems
+    return drawing.drawn(family(**limits), examples=count, seed=0)
 
 
 def rows(problems):
@@ -105,9 +105,10 @@ def test_limits_that_cannot_be_met_are_refused(limits):
 
 def test_a_problem_shrinks_to_little_more_than_what_makes_it_fail():
     def has_a_row_in_stage_three(problem):
-        return ["found"] if problem.stages[2:] and problem.stages[2].constraints else []
+        return bool(problem.stages[2:] and problem.stages[2].constraints)
 
-    problem = search(linear_problems(), has_a_row_in_stage_three, examples=30, seed=0)["found"]
+    shrinking = settings(drawing.SETTINGS, max_examples=100, phases=[Phase.generate, Phase.shrink])
+    problem = find(linear_problems(), has_a_row_in_stage_three, settings=shrinking, random=Random(0))
     assert (len(problem.states), len(problem.stages)) == (1, 3)
     assert len(rows([problem])) <= 2
     assert not any(stage.cost.terms.keys() - {"z"} for stage in problem.stages)

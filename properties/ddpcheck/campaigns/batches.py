@@ -8,7 +8,8 @@ from typing import Literal, NamedTuple
 from hypothesis import strategies as st
 
 from ddpcheck import strategies
-from ddpcheck.campaigns.search import fingerprint, search
+from ddpcheck.campaigns.drawing import drawn, fingerprint
+from ddpcheck.campaigns.witnesses import reduced
 from ddpcheck.claims.judging import examine
 from ddpcheck.claims.ledger import CLAIMS
 from ddpcheck.claims.orderings import Ordering, examine_orderings
@@ -24,7 +25,6 @@ FAMILIES: dict[str, Callable[[], st.SearchStrategy[Problem]]] = {
     "convex": strategies.convex_problems,
     "stochastic": strategies.stochastic_problems,
 }
-SHRINK_SECONDS = 60
 
 
 class Case(NamedTuple):
@@ -60,41 +60,25 @@ class Problems:
 
     def __call__(self) -> Harvest:
         harvest = Harvest()
-
-        def refuted(case: Case) -> list[Key]:
+        for case in self._cases():
             findings = Findings()
             if _has_valid_bound(case):
-                findings = examine(
-                    case.problem, self.scope.variants(case.bound, case.seed), self.scope.claims
-                )
+                variants = self.scope.variants(case.bound, case.seed)
+                findings = examine(case.problem, variants, self.scope.claims)
             findings.tally[self.family] += 1
-            found, findings.witnesses = findings.witnesses, {}
+            for key, witness in findings.witnesses.items():
+                if key not in self.known and key not in harvest.witnesses:
+                    harvest.witnesses[key] = reduced(witness, CLAIMS[key.id], harvest.witnesses.values())
+            findings.witnesses = {}
             harvest.findings.setdefault(fingerprint((self.family, case.problem)), findings)
-            harvest.witnesses = {k: w for k, w in found.items() if k not in self.known} | harvest.witnesses
-            return list(found)
-
-        def still_refutes(case: Case, key: Key) -> bool:
-            variants = [
-                each for each in self.scope.variants(case.bound, case.seed) if Key.of(key.id, each) == key
-            ]
-            found = (
-                examine(case.problem, variants, [CLAIMS[key.id]]).witnesses if _has_valid_bound(case) else {}
-            )
-            harvest.witnesses |= found
-            return bool(found)
-
-        bounds = ["derived", "none"] if self.scope.bound is None else [self.scope.bound]
-        search(
-            st.builds(Case, FAMILIES[self.family](), st.sampled_from(bounds), st.integers(0, 99)),
-            refuted,
-            # Every search starts with the same simplest case, which counts for the first batch.
-            examples=self.size + (self.number > 0),
-            seed=f"{self.seed} {self.label}",
-            known=self.known,
-            still_fails=still_refutes,
-            shrink_seconds=SHRINK_SECONDS,
-        )
         return harvest
+
+    def _cases(self) -> list[Case]:
+        bounds = ["derived", "none"] if self.scope.bound is None else [self.scope.bound]
+        cases = st.builds(Case, FAMILIES[self.family](), st.sampled_from(bounds), st.integers(0, 99))
+        # Every draw starts with the same simplest case, which is left to the first batch.
+        skipped = min(self.number, 1)
+        return drawn(cases, examples=skipped + self.size, seed=f"{self.seed} {self.label}")[skipped:]
 
 
 def _has_valid_bound(case: Case) -> bool:

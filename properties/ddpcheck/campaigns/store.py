@@ -6,15 +6,14 @@ import sqlite3
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ddpcheck.campaigns.batches import Harvest
-from ddpcheck.campaigns.search import fingerprint
+from ddpcheck.campaigns.witnesses import saved
 from ddpcheck.claims.report import Findings, Key, Witness
 from ddpcheck.claims.scope import Scope
-from ddpref.formats import read_problem, write_problem
+from ddpref.formats import read_problem
 from ddpref.model.errors import InputError
 from ddpref.model.numbers import rational
 
@@ -28,16 +27,6 @@ _TABLES = """
     CREATE TABLE IF NOT EXISTS outcomes (key TEXT, outcome TEXT, count INTEGER, PRIMARY KEY (key, outcome));
     CREATE TABLE IF NOT EXISTS witnesses (key TEXT PRIMARY KEY, message, file, bound, seed);
 """
-
-
-def saved(witness: Witness, claim: str, folder: Path) -> Witness:
-    """The witness, with its problem in a file."""
-    if witness.problem is None or witness.path is not None:
-        return witness
-    folder.mkdir(parents=True, exist_ok=True)
-    path = folder / f"{claim}-{fingerprint(witness.problem)[:8]}.toml"
-    write_problem(witness.problem, path)
-    return replace(witness, path=path)
 
 
 @contextmanager

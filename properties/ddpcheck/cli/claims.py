@@ -12,7 +12,7 @@ from ddpref.model.errors import InputError
 
 if TYPE_CHECKING:
     from ddpcheck.campaigns.campaign import Campaign
-    from ddpcheck.claims import Report
+    from ddpcheck.claims.report import Report
 
 # Where new witnesses go when there is no --out. It is made only if there is one.
 WITNESS_FOLDER = Path("ddpcheck-witnesses")
@@ -65,7 +65,7 @@ def claims(
 ) -> Status:
     """Check the paper's claims, and put a selection rule of your own through the same trial."""
     from ddpcheck.campaigns.campaign import EXAMPLES, Campaign
-    from ddpcheck.claims import Scope
+    from ddpcheck.claims.scope import Scope
     from ddpcheck.cli.claims_report import Printer
 
     typed = {text: options.parse_rule(text) for text in _items(select, "--select")}
@@ -86,7 +86,7 @@ def claims(
         }
         if given := [flag for flag, value in drawing.items() if value is not None]:
             raise InputError(f"{given[0]} is for drawn problems; leave out either it or PROBLEM")
-        from ddpcheck.claims import judge
+        from ddpcheck.claims.judging import judge
 
         with progress("runs") as update:
             report = judge(options.load_problem(problem), scope, seed=seed, progress=update)
@@ -109,7 +109,7 @@ def _items(values: list[str] | None, flag: str) -> list[str]:
 
 def _campaign(campaign: "Campaign", jobs: int | None, scheduler: str | None, out: Path | None) -> "Report":
     from ddpcheck.campaigns.campaign import can_be_sent
-    from ddpcheck.campaigns.store import saved
+    from ddpcheck.campaigns.witnesses import saved
     from ddpcheck.campaigns.workers import cores
 
     if scheduler is not None:

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from ddpcheck.claims import Report, Scope
 from ddpcheck.claims.ledger import CLAIMS
-from ddpcheck.claims.report import Row
+from ddpcheck.claims.report import Report, Row
+from ddpcheck.claims.scope import Scope
 from ddpcheck.cli.output import command_line, plain, table
 from ddpref.model.numbers import readable
 from ddpref.model.options import Options, Rule

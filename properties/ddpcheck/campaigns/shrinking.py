@@ -1,0 +1,154 @@
+"""Make a failing problem smaller, by steps that leave it fair: bounded, and feasible from every state."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from itertools import product
+
+from ddpref.exact.convex import Minimum, minimise, tightened
+from ddpref.exact.extensive import extensive_form
+from ddpref.exact.simplex import Warm
+from ddpref.exact.stage import stage_problem
+from ddpref.model.errors import InputError
+from ddpref.model.expressions import Expression, constant
+from ddpref.model.failures import Undecided
+from ddpref.model.form import Form
+from ddpref.model.linear import Affine
+from ddpref.model.numbers import ONE, ZERO
+from ddpref.model.problem import Problem
+from ddpref.model.stage import Stage
+
+# A single stage has no cost-to-go, and a right solver need not take it.
+MIN_STAGES = 2
+MAX_CORNERS = 64
+SLATER_MARGIN = Fraction(1, 100)
+Step = Callable[[], Problem]
+Edit = Callable[[], Stage]
+
+
+def shrunk(problem: Problem, fails: Callable[[Problem], bool]) -> Problem:
+    """A problem that fails and that no single step makes smaller. `fails` may raise to end the search."""
+    while True:
+        before = problem
+        for steps in (_fewer_stages, _fewer_states, _each_stage(_simpler), _each_stage(_shorter_rows)):
+            position = 0
+            while position < len(choices := list(steps(problem))):
+                smaller = _fair(choices[position])
+                if smaller is not None and fails(smaller):
+                    problem = smaller
+                else:
+                    position += 1
+        if problem is before:
+            return problem
+
+
+def _fair(step: Step) -> Problem | None:
+    with suppress(InputError, Undecided):
+        problem = step()
+        if all(_has_recourse(problem, t) for t in range(len(problem.stages))):
+            return problem
+    return None
+
+
+def _has_recourse(problem: Problem, t: int) -> bool:
+    """Whether stage t is bounded, and feasible at each corner of a box around the states it can start in.
+
+    An infinite side is tried far out, which is no proof, but no problem here has a limit that far.
+    """
+    domain = problem.domains[t]
+    sides = []
+    for lower, upper in (domain.bounds[name] for name in domain.outgoing):
+        sides.append({-(ONE * 2**40) if lower is None else lower, ONE * 2**40 if upper is None else upper})
+    if math.prod(map(len, sides)) > MAX_CORNERS:
+        return False
+    for form, corner in product(problem.forms[t], product(*sides)):
+        fixed = tightened(stage_problem(form, corner, ()), SLATER_MARGIN)
+        if _least(replace(fixed, cost=Affine())).point is None:
+            return False
+    return _least(extensive_form(problem, t, stop=t + 1)).status == "optimal"
+
+
+def _least(form: Form) -> Minimum:
+    return minimise(form, Warm(), ONE)
+
+
+def _fewer_stages(problem: Problem) -> Iterator[Step]:
+    stages = problem.stages
+    if len(stages) > MIN_STAGES:
+        for t in reversed(range(len(stages))):
+            kept = (*stages[:t], *stages[t + 1 :])
+            renamed = tuple(replace(stage, name=str(number)) for number, stage in enumerate(kept, 1))
+            yield partial(replace, problem, stages=renamed)
+
+
+def _fewer_states(problem: Problem) -> Iterator[Step]:
+    def frozen(name: str) -> Problem:
+        stages = []
+        for stage in problem.stages:
+            [state] = (state for state in stage.states if state.name == name)
+            values = dict.fromkeys((state.incoming, state.outgoing), problem.initial[name])
+            stages.append(_fixed(stage, values))
+        initial = {other: value for other, value in problem.initial.items() if other != name}
+        return replace(problem, initial=initial, stages=tuple(stages))
+
+    if len(problem.states) > 1:
+        yield from (partial(frozen, name) for name in reversed(problem.states))
+
+
+def _each_stage(edits: Callable[[Stage], Iterator[Edit]]) -> Callable[[Problem], Iterator[Step]]:
+    def changed(problem: Problem, t: int, edit: Edit) -> Problem:
+        return replace(problem, stages=(*problem.stages[:t], edit(), *problem.stages[t + 1 :]))
+
+    return lambda problem: (
+        partial(changed, problem, t, edit) for t, stage in enumerate(problem.stages) for edit in edits(stage)
+    )
+
+
+def _simpler(stage: Stage) -> Iterator[Edit]:
+    edit = partial(partial, replace, stage)
+    outcomes, constraints, cost = stage.outcomes, stage.constraints, stage.cost
+    if len(outcomes) > 1:
+        for i, gone in enumerate(outcomes):
+            heir, *others = (*outcomes[:i], *outcomes[i + 1 :])
+            yield edit(outcomes=(replace(heir, probability=heir.probability + gone.probability), *others))
+    elif stage.random_names:
+        yield partial(_fixed, stage, dict(outcomes[0].values))
+    if stage.discount != 1:
+        yield edit(discount=ONE)
+    for i in range(len(constraints)):
+        yield edit(constraints=(*constraints[:i], *constraints[i + 1 :]))
+    for variable in stage.variables:
+        if all(variable.name != state.outgoing for state in stage.states):
+            yield partial(_fixed, stage, {variable.name: variable.lower or ZERO})
+    if cost.constant:
+        yield edit(cost=Expression(cost.terms))
+    for term in cost.terms:
+        yield edit(cost=cost - Expression({term: cost.terms[term]}))
+
+
+def _shorter_rows(stage: Stage) -> Iterator[Edit]:
+    rows = stage.constraints
+    for i, row in enumerate(rows):
+        for term, factor in row.expression.terms.items() if len(row.expression.terms) > 1 else ():
+            shorter = replace(row, expression=row.expression - Expression({term: factor}))
+            yield partial(replace, stage, constraints=(*rows[:i], shorter, *rows[i + 1 :]))
+
+
+def _fixed(stage: Stage, values: dict[str, Fraction]) -> Stage:
+    """The stage with numbers in place of some names, and without the constraints that then name nothing."""
+    numbers = {name: constant(value) for name, value in values.items()}
+    constraints = (replace(c, expression=c.expression.substituted(numbers)) for c in stage.constraints)
+    return replace(
+        stage,
+        states=tuple(state for state in stage.states if state.outgoing not in values),
+        variables=tuple(variable for variable in stage.variables if variable.name not in values),
+        cost=stage.cost.substituted(numbers),
+        constraints=tuple(c for c in constraints if c.expression.names),
+        outcomes=tuple(
+            replace(outcome, values={k: v for k, v in outcome.values.items() if k not in values})
+            for outcome in stage.outcomes
+        ),
+    )
