@@ -12,8 +12,11 @@ from ddpref.formats import read_problem, write_problem
 from ddpref.formats.certificates import read_certificate, write_certificate
 from ddpref.formats.cuts import read_cuts
 from ddpref.formats.prices import read_prices
+from ddpref.formats.runs import read_run, write_run
 from ddpref.instances import inventory, portfolio, reservoir
 from ddpref.model.cuts import Cut
+from ddpref.model.options import Options
+from ddpref.model.run import Iteration, Run, Step
 from ddpref.proof.certificate import Certificate, Derivation, Multipliers
 
 
@@ -48,6 +51,14 @@ def certificate_file(path, size):
     return read_certificate
 
 
+def run_file(path, size):
+    problem = inventory(10)
+    points = ((Fraction(k, 7919),) for k in range(size))
+    iterations = [Iteration((Step(x, x, Cut(x[0], x), (0,)),) * 10, x[0], None, 9) for x in points]
+    write_run(Run(problem, "exact", Options(), (None,) * 10, iterations), path)
+    return partial(read_run, problem=problem)
+
+
 def price_file(path, size):
     rows = (
         f"{date(2000, 1, 1) + timedelta(k)}," + ",".join(f"{k}.{i}1" for i in range(100)) for k in range(size)
@@ -71,6 +82,7 @@ FILES = {
     "cuts.json": cut_file,
     "cuts.csv": cut_file,
     "certificate.json": certificate_file,
+    "run.json": run_file,
     "prices.csv": price_file,
 }
 

@@ -1,0 +1,71 @@
+"""How long a file just past each limit takes to be refused: python tests/benchmarks/refusal_time.py"""
+
+import gzip
+import json
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ddpref.formats import read_problem
+from ddpref.formats.files import MAX_BYTES
+from ddpref.formats.prices import read_prices
+from ddpref.model.errors import InputError
+
+
+def toml(cost="x", rest=""):
+    return f'[stages]\nvariables.x = {{}}\ncost = "{cost}"\n{rest}'.encode()
+
+
+def sof(root=0, shared=(), stages=1, variables=1):
+    function = {"type": "ScalarNonlinearFunction", "root": root, "node_list": shared}
+    model = {
+        "variables": [{"name": f"x{i}"} for i in range(variables)],
+        "objective": {"sense": "min", "function": function},
+        "constraints": [],
+    }
+    nodes = {str(t): {"subproblem": "s", "successors": {str(t + 1): 1}} for t in range(1, stages)}
+    document = {
+        "version": {"major": 1, "minor": 0},
+        "root": {"state_variables": {}, "successors": {"1": 1}},
+        "nodes": nodes | {str(stages): {"subproblem": "s"}},
+        "subproblems": {"s": {"state_variables": {}, "subproblem": model}},
+    }
+    return json.dumps(document).encode()
+
+
+def doubling(levels):
+    """Each node is the sum of two uses of the next."""
+    nodes = [{"type": "+", "args": [{"type": "node", "index": i + 2}] * 2} for i in range(levels)]
+    return sof({"type": "node", "index": 1}, [*nodes, "x0"])
+
+
+FILES = {
+    "unzipped.toml": lambda: gzip.compress(b" " * 10**6) * (MAX_BYTES // 10**6 + 1),
+    "size.toml": lambda: toml(rest=f"repeat = 100000\noutcomes.r = {[0] * 100}"),
+    "size.json": lambda: sof(stages=10_001, variables=1000),
+    "stages.toml": lambda: toml(rest="repeat = 100001"),
+    "expression.toml": lambda: toml("x+" * 500_000 + "x"),
+    "functions.toml": lambda: toml("exp(" * 51 + "x" + ")" * 51),
+    "brackets.toml": lambda: toml("(" * 400_000 + "x" + ")" * 400_000),
+    "nesting.toml": lambda: b"a = " + b"[" * 10**6,
+    "nesting.json": lambda: b"[" * 10**6,
+    "reuse.json": lambda: doubling(60),
+    "digits.toml": lambda: toml("9" * 200_001),
+    "exponent.toml": lambda: toml("1e999999999"),
+    "bits.toml": lambda: toml("9^9^9^9"),
+    "power.toml": lambda: toml("x^101"),
+    "title.csv": lambda: b"title\n" * 10**6,
+}
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as folder:
+        for name, content in FILES.items():
+            path = Path(folder, name)
+            path.write_bytes(content())
+            start = time.process_time()
+            try:
+                (read_prices if name.endswith(".csv") else read_problem)(path)
+            except InputError as error:
+                print(f"{name:16} {time.process_time() - start:5.2f} s  ...{str(error)[-90:]}")
+            else:
+                raise SystemExit(f"{name} was read")
