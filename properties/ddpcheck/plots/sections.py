@@ -50,7 +50,7 @@ class Section:
         problem, t = self.problem, self.t
         if (
             not is_walkable(problem, t)
-            or problem.tree_size(t) * len(problem.forms[t][0].bounds) > MAX_VARIABLES
+            or problem.tree_size(t) * len(problem.branches[t][0].form.bounds) > MAX_VARIABLES
         ):
             return None
         x = np.union1d(np.linspace(self.low, self.high, 201 if problem.is_linear else 25), also)

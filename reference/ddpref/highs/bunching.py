@@ -45,7 +45,7 @@ class _Face:
                 return None
             step, i, j, weight = kink
             primal = self._primal.dot((*state, step, 1.0)).tolist()
-        if min(primal[width + 1 :]) < -TOLERANCE:
+        if min([0.0, *primal[width + 1 :]]) < -TOLERANCE:
             return None
         outgoing, cost = tuple(primal[n : 2 * n]), primal[width]
         index, later, theta = future.highest(outgoing)
@@ -57,7 +57,7 @@ class _Face:
             support = (i, weight), (j, 1 - weight)
             later = tuple([b + weight * (a - b) for a, b in zip(left.slope, right.slope, strict=True)])
         dual = self._dual.dot((*later, 1.0)).tolist()
-        if min(dual[n + height :]) < -ROUNDING:
+        if min([0.0, *dual[n + height :]]) < -ROUNDING:
             return None
         slope = tuple(dual[:n])
         cut = FloatCut(cost + theta - sum(map(mul, slope, state)), slope)

@@ -33,7 +33,7 @@ def affine_maps(matrix: Matrix, n: int, statuses: Sequence[int], free: int | Non
 
     # What each column and row is held at, as a function of the state and the free column.
     held = np.zeros((width + height, n + 2))
-    held[:n, :n] = np.eye(n)
+    held[:n, :n] = identity = np.eye(n)
     for k in own:
         if statuses[k] != BASIC:
             held[k, -1] = upper[k] if statuses[k] == AT_UPPER else lower[k] if lower[k] > -inf else 0
@@ -43,19 +43,17 @@ def affine_maps(matrix: Matrix, n: int, statuses: Sequence[int], free: int | Non
     values[basic] = inverse.dot((held[width:] - rows.dot(values))[tight])
 
     costs, duals = np.zeros((width, n + 1)), np.zeros((height, n + 1))
-    costs[n : 2 * n, :n], costs[:, n], costs[2 * n] = np.eye(n), matrix.cost, 0
+    costs[n : 2 * n, :n], costs[:, n], costs[2 * n] = identity, matrix.cost, 0
     duals[tight] = inverse.T.dot(costs[basic])
     reduced = costs - rows.T.dot(duals)
 
+    # What is basic has to stay within its ends, and what is not must not gain by leaving its end.
     levels, prices = np.concatenate([values, rows.dot(values)]), np.concatenate([reduced, duals])
-    one = np.eye(n + 2)[-1]
-    primal = [*values, costs[:, n].dot(values) + matrix.offset * one, one]
-    dual = [*reduced[:n], *duals, one[1:]]
-    for k in own:
-        if statuses[k] == BASIC:
-            ends = (1, lower[k]), (-1, upper[k])
-            primal += [sign * (levels[k] - end * one) for sign, end in ends if abs(end) < inf]
-        elif lower[k] < upper[k]:
-            signs = (-1,) if statuses[k] == AT_UPPER else (1,) if lower[k] > -inf else (1, -1)
-            dual += [sign * prices[k] for sign in signs]
-    return np.array(primal), np.array(dual)
+    floored = [k for k in own if statuses[k] == BASIC and lower[k] > -inf]
+    capped = [k for k in own if statuses[k] == BASIC and upper[k] < inf]
+    movable = [k for k in own if statuses[k] != BASIC and lower[k] < upper[k]]
+    can_rise = [k for k in movable if statuses[k] != AT_UPPER]
+    can_fall = [k for k in movable if statuses[k] == AT_UPPER or lower[k] == -inf]
+    primal = np.concatenate([values, [costs[:, n].dot(values)], levels[floored], -levels[capped]])
+    primal[width:, -1] += [matrix.offset, *(-lower[k] for k in floored), *(upper[k] for k in capped)]
+    return primal, np.concatenate([reduced[:n], duals, prices[can_rise], -prices[can_fall]])

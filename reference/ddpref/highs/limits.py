@@ -20,7 +20,7 @@ def require_usable_units(problem: Problem) -> None:
     for name, value in problem.initial.items():
         if abs(value) >= INFINITE:
             raise _out_of_range(f'the initial value of "{name}"')
-    costs = [c for forms in problem.forms for form in forms for c in form.cost.terms.values() if c]
+    costs = [c for stage in problem.branches for _, form in stage for c in form.cost.terms.values() if c]
     if costs and all(abs(c) < LEAST_LARGEST_COST for c in costs):
         raise InputError(
             f"every cost is below {LEAST_LARGEST_COST:g} a unit, which is too small for HiGHS. "

@@ -41,8 +41,11 @@ class Pool:
         self._table.append((*cut.slope, cut.intercept, -1.0))
         table = self._table.rows
         chosen = self._rule.add(table, self._new_points, self.selected)
-        self._new_points, self._in_use = [], None
-        self.selected = self._usefulness.among(chosen, table[:, :-1], point) if self._usefulness else chosen
+        self._new_points = []
+        if self._usefulness:
+            chosen = self._usefulness.among(chosen, table[:, :-1], point)
+        if chosen != self.selected:
+            self.selected, self._in_use = chosen, None
 
     def in_use(self) -> tuple[list[int], Floats]:
         """The selected cuts' indices, and their rows (slope, intercept, -1)."""

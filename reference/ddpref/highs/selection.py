@@ -57,16 +57,25 @@ class _ByHeight:
 
     def _award(self, bit: int, leads: Floats) -> None:
         """The new cut becomes the only winner wherever it leads."""
-        ahead, marks, winners = leads > HEIGHT_TOLERANCE, self._points.rows[:, -1], self._winners
-        np.add(marks, leads, marks, where=ahead)
-        for i in ahead.nonzero()[0].tolist():
-            winners[i] = bit
+        [ahead] = (leads > HEIGHT_TOLERANCE).nonzero()
+        if len(ahead):
+            marks, winners = self._points.rows[:, -1], self._winners
+            marks[ahead] += leads[ahead]
+            for i in ahead.tolist():
+                winners[i] = bit
 
 
 class OldestHighest(_ByHeight):
-    """Limited-memory Level 1."""
+    """Limited-memory Level 1. A settled stage repeats its last cut and point, which changes nothing."""
+
+    def __init__(self, states: int) -> None:
+        super().__init__(states)
+        self._last: tuple[bytes, Sequence[State]] | None = None
+        self._chosen = 0
 
     def add(self, cuts: Floats, points: Sequence[State], kept: int) -> int:
+        if (news := (cuts[-1].tobytes(), points)) == self._last:
+            return self._chosen
         self._award(1 << len(cuts) - 1, self._points.rows.dot(cuts[-1]))
         for point in filterfalse(self._seen.__contains__, points):
             row = self._store(point)
@@ -74,7 +83,8 @@ class OldestHighest(_ByHeight):
             oldest = int((heights >= heights[heights.argmax()] - HEIGHT_TOLERANCE).argmax())
             row[-1] = heights[oldest]
             self._winners.append(1 << oldest)
-        return sum(set(self._winners))
+        self._last, self._chosen = news, sum(set(self._winners))
+        return self._chosen
 
 
 class AllHighest(_ByHeight):
