@@ -1,8 +1,10 @@
 """Fuzz a reader for CPU time: python tests/benchmarks/fuzz_readers.py parser|certificate SECONDS [SEED]
 
-Any outcome but a value or an InputError is a finding, and so is a slow answer or a wrong one.
+Any outcome but a value or an InputError is a finding, and so is a slow answer or a wrong one. The counts so
+far are printed after each minute of CPU time.
 """
 
+import re
 import sys
 import time
 from collections import Counter
@@ -20,13 +22,14 @@ from ddpref.formats.toml.parser import parse_relation
 from ddpref.model.errors import InputError
 from ddpref.model.options import Options
 from ddpref.model.problem import Problem
-from ddpref.model.stage import Constraint, Stage, Variable
+from ddpref.model.stage import Constraint, Stage, State, Variable
 from ddpref.proof.checker import Refused, verify
 from ddpref.solving import solve
 from random_algebra import NAMES, SCOPE, Undefined, expression_value, is_close, tree, written
 from support import ANSWERS, case
 
 SLOW = 2.0
+WITH_STATE = SCOPE._replace(states={"s": State("s", *NAMES[:2])})
 POINT = dict(zip(NAMES, (Fraction(3, 7), Fraction(11, 5), Fraction(13, 9)), strict=True))
 VARIABLES = tuple(Variable(name, Fraction(1, 4), Fraction(3)) for name in NAMES)
 
@@ -34,6 +37,7 @@ VARIABLES = tuple(Variable(name, Fraction(1, 4), Fraction(3)) for name in NAMES)
 def relations(random):
     while True:
         text = f"{written(tree(random, random.randint(1, 5)))} {random.choice(['<=', '>=', '=='])} 1"
+        text = re.sub(rf"\b{NAMES[0]}\b", random.choice([NAMES[0], "s.in", f"`{NAMES[0]}`"]), text)
         if random.random() < 0.5:
             text = "".join(c for c in text if c not in "()" or random.random() < 0.9)
         yield damaged_text(random, text) if random.random() < 0.8 else text, try_relation
@@ -41,7 +45,7 @@ def relations(random):
 
 def try_relation(text):
     """What parses must print as text of the same value, and be lowered or refused."""
-    _, comparison, (left, right, *_) = parse_relation(text, SCOPE)
+    _, comparison, (left, right, *_) = parse_relation(text, WITH_STATE)
     again = parse_relation(f"{left} <= 0", SCOPE).sides[0]
     with suppress(Undefined):
         assert is_close(expression_value(again, POINT), expression_value(left, POINT))
@@ -85,7 +89,7 @@ def try_certificate(text, name):
 
 
 def main(target, seconds, seed="0"):
-    counts, end = Counter(), time.process_time() + float(seconds)
+    counts, began, minutes = Counter(), time.process_time(), 0
     for text, attempt in {"parser": relations, "certificate": certificates}[target](Random(seed)):
         start = time.process_time()
         try:
@@ -99,9 +103,12 @@ def main(target, seconds, seed="0"):
         counts[outcome] += 1
         if outcome.startswith("FINDING") and counts[outcome] <= 10:
             print(outcome, ascii(text), flush=True)
-        if time.process_time() > end:
+        spent = time.process_time() - began
+        if spent >= min(60 * (minutes + 1), float(seconds)):
+            minutes += 1
+            print(f"{counts.total():,} inputs in {spent:.0f} s: {dict(counts)}", flush=True)
+        if spent >= float(seconds):
             break
-    print(f"{counts.total():,} inputs: {dict(counts)}")
     return any(outcome.startswith("FINDING") for outcome in counts)
 
 
