@@ -2,7 +2,7 @@
 
 faults: each fault planted in the solver of docs/solvers.md, under the default `ddpcheck test`.
 right:  that solver as it is, and the HiGHS engine, on many random problems.
-audits: the cuts of two large runs of the HiGHS engine.
+audits: the cuts of three large runs.
 
 CPU times include the solver's. The exit status is 1 if a fault is missed or a false alarm is raised.
 """
@@ -47,8 +47,8 @@ def faults():
 
 def right():
     Path("solver.py").write_text(planted.source())
-    runs = [(SOLVER, "linear", 2000), (SOLVER, "stochastic", 300)]
-    runs += [(ENGINE, "linear", 500), (ENGINE, "stochastic", 300), (ENGINE, "convex", 300)]
+    runs = [(SOLVER, "linear", 2000), (SOLVER, "stochastic", 200)]
+    runs += [(ENGINE, "linear", 2000), (ENGINE, "stochastic", 200), (ENGINE, "convex", 200)]
     for solver, family, examples in runs:
         report, times = ddpcheck("test", "--solver", solver, "--family", family, "--examples", str(examples))
         print(f"{solver[-9:]} {family:10} {times}  {report}", flush=True)
@@ -56,11 +56,13 @@ def right():
 
 
 def audits():
-    for problem, limit in [("inventory:T=600", ["--gap", "0.1"]), ("reservoir:T=24,outcomes=10", [])]:
-        ddpcheck("solve", problem, "--engine", "highs", *limit, "--cuts", "cuts.json")
+    reservoir = "reservoir:T=24,outcomes=10"
+    runs = [("inventory:T=600", "highs", "--gap", "0.1"), (reservoir, "highs"), (reservoir, "exact")]
+    for problem, engine, *flags in runs:
+        ddpcheck("solve", problem, "--engine", engine, *flags, "--cuts", "cuts.json")
         report, times = ddpcheck("audit", problem, "cuts.json")
         verdicts = Counter(row["verdict"] for row in report["cuts"])
-        print(f"{problem:28} {times}  {dict(verdicts)}", flush=True)
+        print(f"{problem:28} {engine} {times}  {dict(verdicts)}", flush=True)
         yield verdicts.keys() == {"valid"}
 
 

@@ -1,6 +1,7 @@
 import json
 import shlex
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,7 @@ def test_a_failure_is_shrunk_and_saved_and_replays_until_it_is_mended():
     assert (ran.status, ran.json["passed"], failure["check"]) == (1, False, "cuts")
     assert len(load(failure["problem"]).stages) <= 3
     saved = json.loads(Path(failure["report"]).read_text())
+    assert (saved["format"], saved["version"]) == ("ddpcheck failure", 1)
     assert saved["reply"]["cuts"] and saved["exact"]["lower"] == saved["exact"]["upper"]
     assert len(saved["exact"]["trajectory"]) == len(load(failure["problem"]).stages)
 
@@ -38,6 +40,12 @@ def test_a_failure_is_shrunk_and_saved_and_replays_until_it_is_mended():
     assert run(*replay).status == 0
 
 
+def test_the_replay_names_a_function_as_it_was_given():
+    Path("nameless_solver.py").write_text('solve = lambda request: {"lower": 1e9}')
+    [failure] = run("test", "--solver", "nameless_solver:solve", "--json").json["failures"]
+    assert run(*shlex.split(failure["replay"])[1:]).status == 1
+
+
 def test_several_jobs_pass_a_function_and_write_nothing():
     ran = run("test", "--solver", "ddpcheck.oracle.engine:highs", "--examples", 2, "--jobs", 2, "--json")
     assert (ran.status, ran.json["passed"], ran.json["failures"], ran.json["problems"]) == (0, True, [], 15)
@@ -47,7 +55,7 @@ def test_several_jobs_pass_a_function_and_write_nothing():
 @pytest.mark.parametrize(
     ("script", "check", "words"),
     [
-        ("echo out of memory >&2; exit 7", "crash", "| out of memory"),
+        ("echo '  out of memory' >&2; exit 7", "crash", "|   out of memory"),
         ("sleep 60", "hang", "no answer in 1 s"),
         ("read line; echo hello", "protocol", "| hello"),
         ("""read line; echo '{"lower": NaN}'""", "protocol", "not a finite number"),
@@ -77,6 +85,7 @@ def test_skipping_everything_is_no_answer():
 def test_the_commands_defaults_are_the_librarys():
     shown = " ".join(run("test", "--help").out.split())
     assert f"[default: {suite.EXAMPLES};" in shown and f"[default: {examiner.TIMEOUT:g}]" in shown
+    assert Fraction("1e-6") == examiner.TOLERANCE and "[default: 1e-6]" in shown
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,9 @@ from fractions import Fraction as F
 
 import pytest
 
+from ddpcheck import audit
 from ddpcheck.oracle import guesses, horizons, judging
-from ddpcheck.oracle.auditing import audit, audit_cuts
+from ddpcheck.oracle.auditing import audit_cuts
 from ddpcheck.oracle.suite import random_problems
 from ddpref import Model, Options, load, solve
 from ddpref.build import exp

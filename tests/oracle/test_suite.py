@@ -8,11 +8,11 @@ from itertools import count, product
 import pytest
 
 import planted
+from ddpcheck.campaigns.shrinking import shrunk
 from ddpcheck.oracle import engine
 from ddpcheck.oracle.examiner import Examiner, Setup
 from ddpcheck.oracle.pointed import FAMILIES, pointed_problems
 from ddpcheck.oracle.requests import Request
-from ddpcheck.oracle.shrinking import shrunk
 from ddpcheck.oracle.suite import random_problems, run_suite
 from ddpref.exact.truth import cost_to_go
 
@@ -129,7 +129,8 @@ def test_a_solver_that_skips_everything_does_not_pass():
 def test_the_decorator_makes_one_test_for_each_check(tmp_path):
     (tmp_path / "test_it.py").write_text(
         """
-from ddpcheck.oracle import engine, parametrize_with_checks
+from ddpcheck import parametrize_with_checks
+from ddpcheck.oracle import engine
 
 def solve(request):
     reply = engine.highs(request)

@@ -66,7 +66,7 @@ def test(
 
     failures = []
     for failure in report.failures:
-        saved = save(failure, setup, out)
+        saved = save(failure, setup, solver, out)
         say(description(failure, saved) + "\n")
         failures.append({"check": failure.check, "message": failure.message, **saved._asdict()})
     _summarise(report)

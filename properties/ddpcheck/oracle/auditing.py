@@ -152,7 +152,8 @@ def verdict_on(problem: Problem, cut: FileCut, ruling: Ruling, cause: str | None
 
 
 def _optimum(problem: Problem) -> Range | None:
-    if is_walkable(problem) and problem.tree_size() * len(problem.forms[-1][0].bounds) <= MAX_VARIABLES:
+    variables = problem.tree_size() * len(problem.branches[-1][0].form.bounds)
+    if is_walkable(problem) and variables <= MAX_VARIABLES:
         with suppress(Undecided, clock.TimeUp), clock.limit(EXTRA_SECONDS):
             minimum = least(extensive_form(problem), OPTIMUM_PRECISION)
             if minimum.lower is not None and minimum.upper is not None:

@@ -1,5 +1,6 @@
 """The test of a solver as pytest cases, one for each check."""
 
+import shlex
 import tempfile
 from collections.abc import Callable, Mapping
 from functools import cache, partial
@@ -52,8 +53,14 @@ def _check(name: str, run: Callable[[], Report], setup: Setup, out: str | Path |
     for failure in report.failures:
         if failure.check == name:
             folder = Path(out or tempfile.mkdtemp(prefix="ddpcheck-"))
-            raise AssertionError(description(failure, save(failure, setup, folder)))
+            raise AssertionError(description(failure, save(failure, setup, _name_of(setup.solver), folder)))
     if not report.failures and not report.passed:
         pytest.fail(f"the solver skipped every problem: {'; '.join(report.skipped)}", pytrace=False)
     if not report.checked[name]:
         pytest.skip(f"nothing showed whether {CHECKS[name]}")
+
+
+def _name_of(solver: Solver) -> str:
+    if callable(solver):
+        return f"{solver.__module__}:{getattr(solver, '__qualname__', type(solver).__name__)}"
+    return solver if isinstance(solver, str) else shlex.join(solver)

@@ -6,13 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from ddpcheck.campaigns.shrinking import shrunk
 from ddpcheck.oracle.checks import Findings, check_bounds, check_cuts, check_trajectory
 from ddpcheck.oracle.faults import Fault
 from ddpcheck.oracle.functions import Function, SolverFunction
 from ddpcheck.oracle.programs import Program
 from ddpcheck.oracle.replies import read_reply
 from ddpcheck.oracle.requests import Request
-from ddpcheck.oracle.shrinking import shrunk
 from ddpref.model.errors import InputError
 from ddpref.model.failures import Undecided
 from ddpref.model.options import require_choice

@@ -36,8 +36,9 @@ def given(problem: Problem, t: int, outcome: int | None) -> Problem:
     """
     if outcome is None:
         return problem
-    known, branches = copy(problem), list(problem.branches)
+    branches = list(problem.branches)
     branches[t] = (Branch(ONE, problem.forms[t][outcome]),)
+    known = copy(problem)
     object.__setattr__(known, "branches", tuple(branches))
     return known
 

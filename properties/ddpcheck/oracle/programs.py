@@ -146,11 +146,11 @@ class Program:
         end = len(unread) if rest else unread.rfind(b"\n") + 1
         taken = unread[:end].decode("utf-8", "replace")
         del unread[:end]
-        return [line.strip().removeprefix("\ufeff") for line in taken.split("\n")]
+        return [line.rstrip().removeprefix("\ufeff") for line in taken.split("\n")]
 
     def _silence(self) -> Fault:
         waited = f"in {self._timeout:g} s, so it and its child processes were ended"
-        if any(line.startswith("{") for line in self.log):
+        if any(line.lstrip().startswith("{") for line in self.log):
             return Fault(
                 "protocol",
                 f"The solver printed no JSON object on a line of its own {waited}. "
@@ -171,7 +171,7 @@ def _after_writing(pipe: int, unsent: bytes) -> bytes:
 
 
 def _is_object(line: str) -> bool:
-    if not line.startswith("{"):
+    if not line.lstrip().startswith("{"):
         return False
     try:
         json.loads(line, parse_int=str, parse_float=str)

@@ -4,14 +4,14 @@ import shlex
 from pathlib import Path
 from typing import NamedTuple
 
-from ddpcheck.campaigns.search import fingerprint
-from ddpcheck.oracle.examiner import TIMEOUT, TOLERANCE, Failure, Setup, Solver
+from ddpcheck.campaigns.drawing import fingerprint
+from ddpcheck.oracle.examiner import TIMEOUT, TOLERANCE, Failure, Setup
 from ddpref.formats import write_problem
 from ddpref.formats.files import json_text, parse_json, write_text
 from ddpref.model.errors import InputError
 from ddpref.model.numbers import readable
 
-VERSION = 1
+FORMAT, VERSION = "ddpcheck failure", 1
 LOG_LINES_SHOWN = 12
 
 
@@ -21,16 +21,16 @@ class Saved(NamedTuple):
     replay: str
 
 
-def save(failure: Failure, setup: Setup, folder: Path) -> Saved:
+def save(failure: Failure, setup: Setup, solver_name: str, folder: Path) -> Saved:
     """The files are named for the check and the problem, so that no other failure's are replaced."""
     exchange, request = failure.exchange, failure.exchange.request
     stem = f"{failure.check}-{fingerprint(request.line)[:8]}"
     problem, report = folder / f"{stem}.sof.json", folder / f"{stem}.report.json"
-    replay = shlex.join(_replay(setup, problem))
+    replay = shlex.join(_replay(setup, solver_name, problem))
     write_problem(request.problem, problem)
     exact = {"lower": request.optimum.lower, "upper": request.optimum.upper, "trajectory": request.trajectory}
     fields = {
-        "format": "ddpcheck failure",
+        "format": FORMAT,
         "version": VERSION,
         "check": failure.check,
         "message": failure.message,
@@ -54,8 +54,8 @@ def _reply(line: str | None) -> object:
         return line
 
 
-def _replay(setup: Setup, problem: Path) -> list[str]:
-    words = ["ddpcheck", "test", "--solver", name_of(setup.solver), "--problem", str(problem)]
+def _replay(setup: Setup, solver_name: str, problem: Path) -> list[str]:
+    words = ["ddpcheck", "test", "--solver", solver_name, "--problem", str(problem)]
     if setup.family == "stochastic":
         words += ["--family", setup.family]
     if setup.tolerance != TOLERANCE:
@@ -63,12 +63,6 @@ def _replay(setup: Setup, problem: Path) -> list[str]:
     if setup.timeout != TIMEOUT:
         words += ["--timeout", f"{setup.timeout:g}"]
     return words
-
-
-def name_of(solver: Solver) -> str:
-    if callable(solver):
-        return f"{solver.__module__}:{getattr(solver, '__qualname__', type(solver).__name__)}"
-    return solver if isinstance(solver, str) else shlex.join(solver)
 
 
 def description(failure: Failure, saved: Saved) -> str:

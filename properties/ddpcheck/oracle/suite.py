@@ -48,11 +48,14 @@ def run_suite(
     It stops at the first problem that fails, or with `keep_going` at the first that hangs.
     """
     pointed = [problem] if problem else pointed_problems(setup.family)
-    total, exchanges = len(pointed) + (0 if problem else examples), dict[int, Exchange | None]()
-    problems = list(pointed)
+    origins = ["the given problem" if problem else f'the pointed problem "{p.name}"' for p in pointed]
+    origins += [] if problem else [f"random problem {number}" for number in range(1, examples + 1)]
+    problems, total = list(pointed), len(origins)
+    exchanges: dict[int, Exchange | None] = {}
     last = total  # no later problem is asked or counted, so the report does not depend on `jobs`
 
     def tasks() -> Iterator[tuple[int, Problem]]:
+        """Drawing takes a while, so it waits until the pointed problems have been asked."""
         for position in range(total):
             if position == len(problems) <= last:
                 problems.extend(random_problems(setup.family, examples, seed))
@@ -69,11 +72,7 @@ def run_suite(
                 last = min(last, position)
         report = Report()
         for position in sorted(exchanges)[: last + 1]:
-            name = f'the pointed problem "{pointed[position].name}"' if position < len(pointed) else ""
-            origin = (
-                "the given problem" if problem else name or f"random problem {position - len(pointed) + 1}"
-            )
-            _count(report, exchanges[position], origin)
+            _count(report, exchanges[position], origins[position])
         seconds = 0 if problem else SHRINK_SECONDS / max(len(report.failures), 1)
         pursued: dict[str, Failure] = {}
         for failure in report.failures:
@@ -102,7 +101,7 @@ def _count(report: Report, exchange: Exchange | None, origin: str) -> None:
 def random_problems(family: str, examples: int, seed: int) -> list[Problem]:
     """Distinct problems of the family and of no simpler one, in which every number is exactly a double."""
     from ddpcheck import strategies
-    from ddpcheck.campaigns.search import search
+    from ddpcheck.campaigns.drawing import drawn
 
     problems = {
         "linear": strategies.linear_problems(doubles=True),
@@ -111,14 +110,7 @@ def random_problems(family: str, examples: int, seed: int) -> list[Problem]:
             lambda p: any(len(stage.outcomes) > 1 for stage in p.stages)
         ),
     }[family]
-    drawn: list[Problem] = []
-
-    def keep(problem: Problem) -> list[str]:
-        drawn.append(problem)
-        return []
-
-    search(problems, keep, examples=examples, seed=seed)
-    return drawn
+    return drawn(problems, examples=examples, seed=seed)
 
 
 def _examine(examiner: Examiner, task: tuple[int, Problem]) -> Exchange | None:
