@@ -311,3 +311,16 @@ def test_an_irrational_cost_is_rounded_against_the_decision():
     just_under_e = F("2.71828182845904523536028747135266249775724709369995957496696762")
     with pytest.raises(Refused, match="below its nonlinear term"):
         verify(problem, Certificate(("stock",), (), (({"after": F(1), name: just_under_e},),)))
+
+
+def test_a_helper_that_leaves_the_domain_of_the_term_around_it_is_refused():
+    stage = Stage("only", STOCK, (Variable("after", F(1), F(4)),), -apply("log", sqrt(after)))
+    problem = Problem("min", {"stock": F(0)}, (stage,))
+    root, logarithm = problem.branches[0][0].form.curves
+
+    def with_root(value):
+        return Certificate(("stock",), (), (({"after": F(1), root: -value, logarithm: F(0)},),))
+
+    assert verify(problem, with_root(F(1))).upper == 0
+    with pytest.raises(Refused, match="below its nonlinear term"):
+        verify(problem, with_root(F(-1)))
