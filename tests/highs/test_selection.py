@@ -52,11 +52,33 @@ def test_each_rule_keeps_what_the_exact_rule_keeps_despite_ties_and_rounding(rul
             assert set(members(pool.selected)) == kept
 
 
-@pytest.mark.parametrize(("rise", "oldest", "every"), [(5e-9, [0], [0, 1]), (2e-8, [1], [1])])
-def test_heights_within_the_tolerance_are_equal(rise, oldest, every):
-    steps = [(FloatCut(height, (0.0, 0.0)), (0.0, 0.0)) for height in (1.0, 1 + rise)]
-    assert kept_after(steps, select="lml1") == oldest
-    assert kept_after(steps, select="level1") == every
+@pytest.mark.parametrize(
+    ("rule", "if_equal", "if_higher"),
+    [("lml1", [0], [1]), ("level1", [0, 1], [1]), ("level2", [0, 2], [1, 2])],
+)
+@pytest.mark.parametrize("rise", [5e-9, 1e-8, 2e-8])
+def test_heights_within_the_tolerance_are_equal_at_old_points_and_new(rule, if_equal, if_higher, rise):
+    # Cut 1 is `rise` above cut 0 at the origin, and far below it at x = 1. Cut 2 fills Level 2's other place.
+    origin, aside = (0.0, 0.0), (1.0, 0.0)
+    cuts = [FloatCut(0, origin), FloatCut(rise, (-1.0, 0.0)), FloatCut(5 if rule == "level2" else -5, origin)]
+    expected = if_equal if rise <= 1e-8 else if_higher
+    assert kept_after(zip(cuts, [origin] * 3, strict=True), select=rule) == expected
+    assert kept_after(zip(cuts, [aside, aside, origin], strict=True), select=rule) == sorted({0, *expected})
+
+
+@pytest.mark.parametrize("rule", ["lml1", "level1", "level2"])
+def test_a_trial_point_that_recurs_is_stored_once(rule):
+    pool = Pool(DOMAINS["box"], Options(rule))
+    for k in range(6):
+        pool.add(k, FloatCut(k, (0.0, 0.0)), (k % 2, 0.0), ())
+    assert len(pool._rule._points.rows) == 2
+
+
+def test_a_repeated_cut_still_counts_its_new_point():
+    rising, level = FloatCut(0, (1.0, 0.0)), FloatCut(1, (0.0, 0.0))
+    steps = [(rising, (0.0, 0.0)), *[(level, (0.0, 0.0))] * 2]
+    assert kept_after(steps, select="lml1") == [1]
+    assert kept_after([*steps, (level, (2.0, 0.0))], select="lml1") == [0, 1]
 
 
 def test_level1_takes_a_cut_back_and_territory_does_not():
