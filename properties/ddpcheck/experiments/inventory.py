@@ -6,7 +6,7 @@ from functools import partial
 from ddpcheck.experiments import grid, published
 from ddpcheck.experiments.bench import Bench, Case, Record, Row, Table
 from ddpcheck.experiments.cells import VARIANTS
-from ddpcheck.experiments.series import STYLES, draw_times
+from ddpcheck.experiments.series import STYLES, draw_iterations, draw_times
 from ddpcheck.plots.bounds import draw_bounds, draw_gap
 from ddpcheck.plots.canvas import panels
 from ddpcheck.plots.runs import draw_selection
@@ -27,9 +27,10 @@ def reproduce(bench: Bench, *, full: bool) -> None:
     by_horizon = bench.compare("inventory-horizons", "Time against the horizon", cases)
     cases = [_case(GAPS_HORIZON, gap, ("DDP", "CS-2")) for gap in (published.GAPS if full else FEWER_GAPS)]
     by_gap = bench.compare("inventory-gaps", "Time against the gap", cases)
-    with panels(bench.file("inventory-times.png"), 2, "Inventory: processor time") as (left, right):
-        draw_times(left, by_horizon, "T", f"gap = {GAP}")
-        draw_times(right, by_gap, "gap", f"T = {GAPS_HORIZON}")
+    with panels(bench.file("inventory-times.png"), 4, "Inventory: processor time and iterations") as each:
+        for draw, (left, right) in ((draw_times, each[:2]), (draw_iterations, each[2:])):
+            draw(left, by_horizon, "T", f"gap = {GAP}")
+            draw(right, by_gap, "gap", f"T = {GAPS_HORIZON}")
 
 
 def _case(T: int, gap: str, algorithms: Sequence[str]) -> Case:

@@ -6,7 +6,7 @@ from functools import partial
 from ddpcheck.experiments.bench import Bench, Case
 from ddpcheck.experiments.cells import VARIANTS
 from ddpcheck.experiments.published import HISTORICAL, SIMULATED, Published
-from ddpcheck.experiments.series import draw_series, draw_times
+from ddpcheck.experiments.series import draw_iterations, draw_series, draw_times
 from ddpcheck.plots.canvas import panels
 from ddpref.formats.prices import Prices
 from ddpref.instances import portfolio
@@ -34,19 +34,13 @@ def _case(T: int, n: int, published: Mapping[str, Published], prices: Prices | N
 def _simulated(bench: Bench, full: bool) -> None:
     cases = [_case(T, n, figures) for (T, n), figures in SIMULATED.items() if full or n in FEWER_ASSETS]
     rows = bench.compare("portfolio", "Portfolio with random returns (not the paper's draws)", cases)
-    with panels(bench.file("portfolio.png"), 3, "Portfolio with random returns") as (
-        times,
-        values,
-        iterations,
-    ):
+    with panels(bench.file("portfolio.png"), 3, "Portfolio with random returns") as each:
+        times, values, iterations = each
         draw_times(times, rows, "n", "Time")
         draw_series(values, rows, "n", "lower")
         draw_series(values, [row for row in rows if row.algorithm == "Simplex"], "n", "paper_value")
         values.set(title="Value", ylabel="final wealth")
-        draw_series(iterations, rows, "n", "iterations")
-        iterations.set(title="Iterations", ylabel="iterations", yscale="linear")
-        most = max(row.cell.iterations or 0 for row in rows)
-        iterations.set_yticks(range(0, most + 2, 1 + most // 10))
+        draw_iterations(iterations, rows, "n", "Iterations")
 
 
 def _historical(bench: Bench, prices: Prices) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ddpcheck.experiments.bench import Row
 
@@ -24,3 +25,11 @@ def draw_times(axes: Axes, rows: Sequence[Row], setting: str, title: str) -> Non
     for column in ("cpu_seconds", "paper_seconds"):
         draw_series(axes, rows, setting, column)
     axes.set(title=title, ylabel="seconds")
+
+
+def draw_iterations(axes: Axes, rows: Sequence[Row], setting: str, title: str) -> None:
+    draw_series(axes, rows, setting, "iterations")
+    most = max(row.cell.iterations or 0 for row in rows)
+    axes.set(title=title, ylabel="iterations", yscale="linear")
+    axes.set_ylim(0, 1.05 * most + 1)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
