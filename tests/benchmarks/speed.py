@@ -16,6 +16,7 @@ from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 from operator import mul
 from pathlib import Path
+from unittest import mock
 
 from ddpref import Options, instances, load, solve, write_problem
 from ddpref.exact.extensive import extensive_form
@@ -97,11 +98,21 @@ def inventory():
         ratio = took[ours] / took[theirs] if "at_most" in target else took[theirs] / took[ours]
         return row(subject, *figures, ratio, **target)
 
-    yield against("Inventory T=600: speed-up", "lml1", "plain highspy loop", "plain", at_least=1.5)
-    yield against("The same: speed-up", "lml1", "no selection", "none", at_least=1)
-    yield against("The same: speed-up", "lml1", "Level 1", "level1")
-    yield against("With its proof: share of time", "prove", "unproved", "lml1", at_most=3)
-    yield against("`verify`: share of time", "verify", "unproved solve", "lml1", at_most=1)
+    yield against("`inventory:T=600`, gap 0.1: speed-up", "lml1", "plain highspy loop", "plain", at_least=1.5)
+    yield against("The same: speed-up", "lml1", "`--select none`", "none", at_least=1)
+    yield against("The same: speed-up", "lml1", "`--select level1`", "level1")
+    calls, _, result = inside_highs(load(INVENTORY), Fraction(1, 10))
+    steps = 2 * 600 * result.iterations
+    yield row(
+        "The same: share of LPs left to HiGHS",
+        f"{len(calls):,}",
+        f"{steps:,} stage solves",
+        len(calls) / steps,
+    )
+    yield against("The same with `--certificate`: relative time", "prove", "unproved", "lml1", at_most=3)
+    yield against(
+        "`verify` of that certificate: relative time", "verify", "unproved solve", "lml1", at_most=1
+    )
 
 
 def z3_optimum(lp):
@@ -151,10 +162,10 @@ def extensive():
     assert set(values.values()) == {OPTIMUM}
     whole, ours = f"{took['verified']:.2f} s", f"{took['lp']:.2f} s"
     same, best = f"z3 on the same LP {took['z3']:.2f} s", f"z3 on the paper's form {took['paper']:.2f} s"
-    subject = "Exact optimum, T=600, with its certificate verified: speed-up"
+    subject = "Its exact optimum by `--method extensive`, checked: speed-up"
     yield row(subject, whole, same, took["z3"] / took["verified"], at_least=1)
     yield row("The same: speed-up", whole, best, took["paper"] / took["verified"])
-    yield row("Its exact LP solve alone: speed-up", ours, best, took["paper"] / took["lp"], at_least=1)
+    yield row("The exact LP solve within that: speed-up", ours, best, took["paper"] / took["lp"], at_least=1)
     if shutil.which("esolver"):
         with tempfile.TemporaryDirectory() as folder:
             path, answer = Path(folder, "whole.mps"), Path(folder, "answer.txt")
@@ -184,32 +195,37 @@ def portfolio():
             assert abs(-highs.getObjectiveValue() - found["ddp"].lower) <= 1
             fastest, patience = min(fastest or (seconds, name), (seconds, name)), time.monotonic() - start
     theirs = f"whole LP by {fastest[1]} {fastest[0]:.1f} s"
-    subject = "Portfolio T=90, n=300: speed-up"
+    subject = "`portfolio:T=90,n=300`, gap 1: speed-up"
     yield row(subject, f"{took['ddp']:.2f} s", theirs, fastest[0] / took["ddp"], at_least=20)
+
+
+def inside_highs(problem, gap):
+    """The seconds of each LP that HiGHS solves, those of the whole solve, and its result."""
+    calls, run = [], solver.run
+
+    def watched(*arguments):
+        seconds, status = timed(lambda: run(*arguments))
+        calls.append(seconds)
+        return status
+
+    with mock.patch.object(solver, "run", watched):
+        seconds, result = timed(lambda: solve(problem, Options(gap=gap), engine="highs"))
+    assert result.gap <= gap
+    return calls, seconds, result
 
 
 def large_portfolio():
     building, problem = timed(lambda: load("portfolio:T=90,n=1500"))
-    inside, run = [], solver.run
-
-    def watched(*arguments):
-        seconds, status = timed(lambda: run(*arguments))
-        inside.append(seconds)
-        return status
-
-    solver.run = watched
-    solving, result = timed(lambda: solve(problem, Options(gap=1), engine="highs"))
-    assert result.gap <= 1
-    return building, solving, sum(inside), peak_megabytes()
+    calls, solving, _ = inside_highs(problem, 1)
+    return building, solving, sum(calls), peak_megabytes()
 
 
 def large():
     building, solving, inside, megabytes = in_new_process(large_portfolio)
     whole = f"solve {solving:.1f} s, after {building:.1f} s to build"
-    yield row(
-        "Portfolio T=90, n=1500: share inside HiGHS", f"{inside:.1f} s", whole, inside / solving, at_least=0.5
-    )
-    yield row("The same: share of memory", f"{megabytes:.0f} MB", "2000 MB", megabytes / 2000, at_most=1)
+    subject = "`portfolio:T=90,n=1500`, gap 1: share of time inside HiGHS"
+    yield row(subject, f"{inside:.1f} s", whole, inside / solving, at_least=0.5)
+    yield row("The same: relative peak memory", f"{megabytes:.0f} MB", "2000 MB", megabytes / 2000, at_most=1)
 
 
 def long_inventory(horizon):
@@ -227,7 +243,9 @@ def long_inventory(horizon):
 def scaling():
     short, long = (in_new_process(long_inventory, horizon) for horizon in (500, 5000))
     times = f"{long[0]:.0f} µs at T=5000", f"{short[0]:.0f} µs at T=500"
-    yield row("Inventory: growth of the time for a stage solve", *times, long[0] / short[0], at_most=1.5)
+    yield row(
+        "`inventory`, gap 0.1: growth of the time for a stage solve", *times, long[0] / short[0], at_most=1.5
+    )
     sizes = (f"{size:.0f} bytes, {cuts:,} cuts" for _, size, cuts in (long, short))
     yield row("The same: growth of the memory for a cut", *sizes, long[1] / short[1], at_most=1.1)
 
@@ -243,7 +261,7 @@ def proofs():
         subject = f"{name}, proved " + ("from below" if gap is None else f"within {float(gap):g}")
         if limit:
             yield row(
-                f"{subject}: share of time", f"{seconds:.2f} s", f"{limit} s", seconds / limit, at_most=1
+                f"{subject}: relative time", f"{seconds:.2f} s", f"{limit} s", seconds / limit, at_most=1
             )
         else:
             yield row(subject, f"{seconds:.2f} s")
