@@ -104,6 +104,7 @@ def passes(library, tests):
             command, cwd=ROOT, env=environment, capture_output=True, timeout=120
         ).returncode
     except subprocess.TimeoutExpired:
+        print("  (a mutant ran out of time, and counts as caught: is the machine busy?)", flush=True)
         return False
 
 

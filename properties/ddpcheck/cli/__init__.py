@@ -1,5 +1,6 @@
 """The command line. The command NAME is the function NAME in NAME.py, and returns its exit status."""
 
+import gc
 import sys
 import traceback
 from collections.abc import Sequence
@@ -28,6 +29,9 @@ COMMANDS = (
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. Only a check that found a fault gives 1."""
+    if arguments is None:
+        # A run keeps a great many small objects and makes almost no cycles.
+        gc.set_threshold(100_000)
     words = list(sys.argv[1:] if arguments is None else arguments)
     as_json = "--json" in words and "--help" not in words
     with output.json_only() if as_json else nullcontext():
