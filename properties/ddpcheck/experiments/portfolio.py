@@ -51,3 +51,4 @@ def _historical(bench: Bench, prices: Prices) -> None:
     with panels(bench.file("portfolio-prices.png"), len(sizes), "Portfolio on daily prices") as each:
         for axes, n in zip(each, sizes, strict=True):
             draw_times(axes, [row for row in rows if row.case.settings["n"] == n], "T", f"n = {n}")
+            axes.set(xscale="linear", xticks=sorted({T for T, _ in pairs}))
