@@ -2,6 +2,7 @@
 
 cores:  runs a second with two jobs, against one, on the same problems. The target is 1.7.
 memory: the peak memory of a one-job campaign after each fifth of it. The target is under 10% of growth.
+        The bounded caches take about 800 problems to fill, so a shorter campaign is no fair test.
 """
 
 import resource
@@ -25,7 +26,7 @@ def cores(examples=320):
     return rates[1] >= 1.7 * rates[0]
 
 
-def memory(examples=1500):
+def memory(examples=4000):
     peaks = []
 
     def record(report):

@@ -17,7 +17,7 @@ def test_no_file_is_left_unpinned():
     assert set(PINS[0].path.parent.iterdir()) == {pin.path for pin in PINS}
 
 
-def test_the_pinned_witnesses_alone_refute_what_no_proof_covers():
+def test_the_pinned_witnesses_refute_unproved_claims_under_each_rule_in_some_pass():
     report = Campaign(examples=0, orderings=0).run()
     assert not report.faults
     unproved = {(row.id, row.select) for row in report.rows.values() if not row.guaranteed}

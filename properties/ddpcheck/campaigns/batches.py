@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cache
 from typing import Literal, NamedTuple
 
 from hypothesis import strategies as st
@@ -74,11 +75,16 @@ class Problems:
         return harvest
 
     def _cases(self) -> list[Case]:
-        bounds = ["derived", "none"] if self.scope.bound is None else [self.scope.bound]
-        cases = st.builds(Case, FAMILIES[self.family](), st.sampled_from(bounds), st.integers(0, 99))
+        cases = _strategy(self.family, self.scope.bound)
         # Every draw starts with the same simplest case, which is left to the first batch.
         skipped = min(self.number, 1)
         return drawn(cases, examples=skipped + self.size, seed=f"{self.seed} {self.label}")[skipped:]
+
+
+@cache  # Hypothesis holds on to the strategies that it has seen
+def _strategy(family: str, bound: Fraction | str | None) -> st.SearchStrategy[Case]:
+    bounds = ["derived", "none"] if bound is None else [bound]
+    return st.builds(Case, FAMILIES[family](), st.sampled_from(bounds), st.integers(0, 99))
 
 
 def _has_valid_bound(case: Case) -> bool:

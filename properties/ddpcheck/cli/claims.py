@@ -119,11 +119,8 @@ def _campaign(campaign: "Campaign", jobs: int | None, scheduler: str | None, out
     with progress("problems") as update:
 
         def show(report: "Report") -> None:
-            refuted = {
-                row.id for row in report.refuted if row.passes and row.witness and not row.witness.pinned
-            }
             done = sum(report.tally[family] for family in campaign.quotas)
-            update(done, campaign.examples, f"refuted: {', '.join(sorted(refuted))}" if refuted else "")
+            update(done, campaign.examples, _so_far(report))
 
         report = campaign.run(jobs=jobs, scheduler=scheduler, out=out, progress=show)
     for row in report.refuted:
@@ -131,3 +128,10 @@ def _campaign(campaign: "Campaign", jobs: int | None, scheduler: str | None, out
     if report.stopped:
         report.stopped += ". The same command carries on" if out else ". With --out DIR it could carry on"
     return report
+
+
+def _so_far(report: "Report") -> str:
+    refuted = {row.id for row in report.refuted if row.passes and row.witness and not row.witness.pinned}
+    histories = max((row.checked for row in report.rows.values() if row.passes is None), default=0)
+    parts = {"orderings of heights": histories and f"{histories:,}", "refuted": ", ".join(sorted(refuted))}
+    return "  ".join(f"{label}: {text}" for label, text in parts.items() if text)

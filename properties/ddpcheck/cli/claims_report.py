@@ -134,6 +134,7 @@ class Printer:
         assert row.witness is not None
         words = ["--only", row.id, "--select", self._rule(row), *["--usefulness"] * row.usefulness]
         if (options := row.witness.options) is None:
+            # The message lists the history's cuts. Only one with four needs the slow search to replay.
             length = 4 if "cut 4" in row.witness.message else 3
             return command_line("claims", *words, "--examples", 0, "--no-pinned", "--orderings", length)
         words += ["--pass", options.passes]
