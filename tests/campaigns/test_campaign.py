@@ -1,18 +1,22 @@
 import multiprocessing
 import os
+import runpy
+import shutil
 import signal
 import socket
 import sqlite3
 from collections import Counter
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
 
-from ddpcheck import Campaign, Scope
+from ddpcheck import Campaign, Scope, judge
 from ddpcheck.campaigns import batches, campaign, store, witnesses, workers
 from ddpcheck.claims.pinned import newest_only
 from ddpcheck.claims.report import Findings, Key, Report, Row, Witness
 from ddpref.model.errors import InputError
+from support import ROOT
 
 SCOPE = Scope("lml1", passes="backward", only=["h2"])
 SMALL = Campaign(SCOPE, "linear", examples=10, pinned=False, orderings=0)
@@ -120,14 +124,42 @@ def test_a_finished_campaign_can_be_made_longer(tmp_path):
     assert replace(SMALL, examples=4).run(out=tmp_path).tally["problems"] == 4
 
 
-def test_the_folder_of_another_campaign_or_other_code_is_refused(tmp_path, monkeypatch):
+def test_the_folder_of_another_campaign_is_refused(tmp_path):
     empty = replace(SMALL, examples=0)
     empty.run(out=tmp_path)
     with pytest.raises(InputError, match="differs in its seed"):
         replace(empty, seed=1).run(out=tmp_path)
-    monkeypatch.setattr(campaign, "_source_digest", lambda scope: "changed")
-    with pytest.raises(InputError, match="differs in its source code"):
-        empty.run(out=tmp_path)
+
+
+def test_the_folder_of_a_rule_that_has_been_edited_is_refused(tmp_path):
+    source = tmp_path / "rule.py"
+    source.write_text("def first(cuts, points): return [0]")
+    edited = replace(SMALL, examples=0, scope=replace(SCOPE, select=runpy.run_path(str(source))["first"]))
+    edited.run(out=tmp_path)
+    source.write_text("def first(cuts, points): return [0, len(cuts) - 1]")
+    with pytest.raises(InputError, match="differs in its rules' source code"):
+        edited.run(out=tmp_path)
+
+
+def test_a_folder_of_version_1_opens_whole_and_carries_on(tmp_path):
+    stored = ROOT / "tests" / "campaigns" / "version1"
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+    with closing(sqlite3.connect(tmp_path / store.FILE_NAME)) as database:
+        database.executescript((stored / "campaign.sql").read_text())
+    same = replace(SMALL, scope=replace(SCOPE, only=["h2", "never-falls"]), examples=16)
+    report = same.run(out=tmp_path, progress=ctrl_c)
+    assert (report.stopped, report.mixed_versions) == ("", True)
+    held, refuted = report.rows.values()
+    assert (held.verdict, held.checked, refuted.verdict) == ("holds", 16, "refuted")
+    assert judge(refuted.witness.problem, replace(same.scope, bound=refuted.witness.options.bound)).refuted
+    assert replace(same, examples=18).run(out=tmp_path).tally["problems"] == 18
+
+
+def test_an_internal_error_carries_the_problem_that_caused_it(monkeypatch):
+    monkeypatch.setattr(batches, "examine", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError) as raised:
+        SMALL.run()
+    assert "[[stages]]" in raised.value.__notes__[0]
 
 
 def test_a_record_of_another_version_is_refused(tmp_path):

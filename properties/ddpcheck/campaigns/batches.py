@@ -17,6 +17,7 @@ from ddpcheck.claims.orderings import Ordering, examine_orderings
 from ddpcheck.claims.report import Findings, Key, Witness
 from ddpcheck.claims.scope import Scope
 from ddpref.exact.bounds import initial_bounds
+from ddpref.formats.toml import problem_to_toml
 from ddpref.model.errors import InputError
 from ddpref.model.options import Options
 from ddpref.model.problem import Problem
@@ -65,7 +66,13 @@ class Problems:
             findings = Findings()
             if _has_valid_bound(case):
                 variants = self.scope.variants(case.bound, case.seed)
-                findings = examine(case.problem, variants, self.scope.claims)
+                try:
+                    findings = examine(case.problem, variants, self.scope.claims)
+                except Exception as error:
+                    # A seed may not draw the same problem again, so the traceback carries it.
+                    text = problem_to_toml(case.problem, [])
+                    error.add_note(f"With --bound={case.bound} --seed={case.seed}, on this problem:\n{text}")
+                    raise
             findings.tally[self.family] += 1
             for key, witness in findings.witnesses.items():
                 if key not in self.known and key not in harvest.witnesses:

@@ -4,7 +4,7 @@ import hashlib
 import heapq
 import inspect
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from itertools import chain, count
@@ -22,7 +22,7 @@ from ddpcheck.claims.orderings import orderings, questions
 from ddpcheck.claims.report import Key, Report, Row
 from ddpcheck.claims.scope import Scope
 from ddpref.model.errors import InputError
-from ddpref.model.options import require_choice
+from ddpref.model.options import Options, Rule, require_choice
 
 BATCH_SIZES = {"linear": 16, "convex": 4, "stochastic": 16}
 EXAMPLES = 220
@@ -68,7 +68,8 @@ class Campaign:
         if jobs > 1 and scheduler is None and not can_be_sent(self.scope):
             raise InputError("other processes cannot import the rule: define it in a module, or use one job")
         report = Report(self._empty_rows())
-        with store.opened(None if out is None else Path(out), self._settings()) as record:
+        with store.opened(None if out is None else Path(out), self._settings(), _own_code()) as record:
+            report.mixed_versions = record.has_work_by_other_code()
             try:
                 report.add(record.so_far(self.scope))
                 if self.pinned:
@@ -117,18 +118,22 @@ class Campaign:
             yield from (batch for batch in batches if not record.has(batch.label))
 
     def _settings(self) -> dict[str, str]:
-        """All that must be the same for two sittings to add up. More examples can always be asked for."""
+        """What must be the same for two sittings to add up. More examples can always be asked for.
+
+        It is what the user asked for, so that a later version, with more claims or rules, still opens it.
+        """
         scope = self.scope
         return {
-            "rules": repr(sorted({(options.rule_name, options.usefulness) for options in scope.variants()})),
+            "rules": ",".join(sorted(Options(rule).rule_name for rule in scope.rules)),
+            "rules' source code": _digest(_files_of(scope.rules)),
+            "usefulness test": str(scope.usefulness),
             "pass": str(scope.passes),
             "bound": str(scope.bound),
-            "claims": ",".join(claim.id for claim in scope.claims),
+            "claims": ",".join(sorted(set(scope.only))),
             "gap": str(scope.gap),
             "family": str(self.family),
             "seed": str(self.seed),
             "orderings": str(self.orderings),
-            "source code": _source_digest(scope),
         }
 
 
@@ -150,13 +155,18 @@ def _settled(report: Report) -> frozenset[Key]:
     )
 
 
-def _source_digest(scope: Scope) -> str:
-    """Counts from before a change to ddpcheck or to the rule say nothing about the code after it."""
+def _own_code() -> str:
     packages = (Path(inspect.getfile(package)).parent for package in (ddpref, ddpcheck))
-    digest = hashlib.sha256()
-    for path in (path for package in packages for path in sorted(package.rglob("*.py"))):
-        digest.update(path.read_bytes())
-    for rule in filter(callable, scope.rules):
-        with suppress(OSError, TypeError):
-            digest.update(Path(inspect.getfile(getattr(rule, "func", rule))).read_bytes())
-    return digest.hexdigest()
+    return _digest(path for package in packages for path in sorted(package.rglob("*.py")))
+
+
+def _files_of(rules: Iterable[str | Rule]) -> list[Path]:
+    files = set()
+    for rule in filter(callable, rules):
+        with suppress(TypeError):
+            files.add(Path(inspect.getfile(getattr(rule, "func", rule))))
+    return sorted(filter(Path.is_file, files))
+
+
+def _digest(files: Iterable[Path]) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

@@ -21,7 +21,7 @@ FILE_NAME = "campaign.sqlite"
 VERSION = 1
 _TABLES = """
     CREATE TABLE IF NOT EXISTS settings (name TEXT PRIMARY KEY, value TEXT);
-    CREATE TABLE IF NOT EXISTS batches (label TEXT PRIMARY KEY) WITHOUT ROWID;
+    CREATE TABLE IF NOT EXISTS batches (label TEXT PRIMARY KEY, code TEXT) WITHOUT ROWID;
     CREATE TABLE IF NOT EXISTS seen (fingerprint TEXT PRIMARY KEY) WITHOUT ROWID;
     CREATE TABLE IF NOT EXISTS tally (name TEXT PRIMARY KEY, count INTEGER);
     CREATE TABLE IF NOT EXISTS outcomes (key TEXT, outcome TEXT, count INTEGER, PRIMARY KEY (key, outcome));
@@ -30,8 +30,11 @@ _TABLES = """
 
 
 @contextmanager
-def opened(folder: Path | None, settings: Mapping[str, str]) -> Iterator["Store"]:
-    """With no folder, the record is a temporary file. A folder serves one campaign, in one process."""
+def opened(folder: Path | None, settings: Mapping[str, str], code: str = "") -> Iterator["Store"]:
+    """With no folder, the record is a temporary file. A folder serves one campaign, in one process.
+
+    `code` identifies this version of ddpcheck, and is recorded with each batch that it finishes.
+    """
     if folder is not None:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file; give a directory for the campaign")
@@ -48,15 +51,18 @@ def opened(folder: Path | None, settings: Mapping[str, str]) -> Iterator["Store"
                         f"{folder} holds a campaign that differs in its {' and '.join(changed)}, "
                         "so it cannot be carried on; choose another directory"
                     )
-            yield Store(database, folder)
+            yield Store(database, folder, code)
     except sqlite3.Error as error:
         cause = "another campaign is using it" if "locked" in str(error) else str(error)
         raise InputError(f"{(folder or Path()) / FILE_NAME}: {cause}; choose another directory") from None
 
 
 class Store:
-    def __init__(self, database: sqlite3.Connection, folder: Path | None) -> None:
-        self._database, self._folder = database, folder
+    def __init__(self, database: sqlite3.Connection, folder: Path | None, code: str) -> None:
+        self._database, self._folder, self._code = database, folder, code
+
+    def has_work_by_other_code(self) -> bool:
+        return bool(self._database.execute("SELECT 1 FROM batches WHERE code != ?", [self._code]).fetchone())
 
     def has(self, label: str) -> bool:
         return bool(self._database.execute("SELECT 1 FROM batches WHERE label = ?", [label]).fetchone())
@@ -65,7 +71,7 @@ class Store:
         """Save a batch, and give what was new in it."""
         new, run = Findings(), self._database.execute
         with self._database:
-            run("INSERT INTO batches VALUES (?)", [label])
+            run("INSERT INTO batches VALUES (?, ?)", [label, self._code])
             for seen, findings in harvest.findings.items():
                 if run("INSERT OR IGNORE INTO seen VALUES (?)", [seen]).rowcount:
                     new.outcomes.update(findings.outcomes)

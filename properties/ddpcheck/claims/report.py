@@ -63,12 +63,14 @@ class Report:
     """`tally` counts problems and runs, and those among them that were testing.
 
     `assumptions` is for a single problem. `stopped` says why a campaign ended before it was complete.
+    `mixed_versions` is true if its folder holds work by another version of ddpcheck.
     """
 
     rows: dict[Key, Row] = field(default_factory=dict)
     tally: Counter[str] = field(default_factory=Counter)
     assumptions: list[Assumption] = field(default_factory=list)
     stopped: str = ""
+    mixed_versions: bool = False
 
     @property
     def refuted(self) -> list[Row]:

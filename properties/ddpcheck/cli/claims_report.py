@@ -55,6 +55,7 @@ class Printer:
             "h1": [part._asdict() for part in self.report.assumptions],
             "counts": {name: self.report.tally[name] for name in COUNTS},
             "complete": self.is_complete,
+            "mixed_versions": self.report.mixed_versions,
         }
 
     def text(self) -> str:
@@ -170,6 +171,8 @@ class Printer:
 
     def _conclusion(self) -> str:
         lines = [f"Stopped early: {plain(self.report.stopped)}."] if self.report.stopped else []
+        if self.report.mixed_versions:
+            lines.append("Some of this was found by another version of ddpcheck. A new --out starts afresh.")
         if not any(row.checked for row in self.report.rows.values()):
             lines.append("No claim had anything to check.")
         for text, rule in self.typed.items():
