@@ -16,7 +16,7 @@ from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row, Values
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
-from ddpref.model.stage import RESERVED, Stage
+from ddpref.model.stage import Stage
 from ddpref.model.wording import number, state_text
 
 
@@ -78,5 +78,5 @@ def _eased(row: Row, known: Values, tolerance: Fraction) -> Row:
 
 
 def _conflict(stage: Stage, rows: Mapping[str, Fraction]) -> str:
-    named = {c.name or f"{RESERVED}{position}": c for position, c in enumerate(stage.constraints, 1)}
+    named = stage.constraints_by_row
     return " together with ".join(f"{named[row]!s:.200}" for row in rows if row in named) or "its constraints"

@@ -1,7 +1,5 @@
 """Refusing numbers that HiGHS would change, reject or overlook, in the words of the problem's author."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ddpref.highs.matrix import INFINITE, LARGEST, SMALLEST, Matrix
@@ -10,7 +8,7 @@ from ddpref.model.errors import InputError
 from ddpref.model.form import Epigraph, Form
 from ddpref.model.functions import Norm
 from ddpref.model.problem import Problem
-from ddpref.model.stage import RESERVED, Constraint
+from ddpref.model.stage import RESERVED, Stage
 
 # HiGHS's tolerances are absolute, so with no cost of this size it would miss the differences between them.
 LEAST_LARGEST_COST = 1e-6
@@ -28,23 +26,21 @@ def require_usable_units(problem: Problem) -> None:
         )
 
 
-def require_in_range(form: Form, matrix: Matrix, written: Sequence[Constraint] = ()) -> None:
-    """`written` has the stage's constraints. A huge bound that merely stands for none is let by."""
+def require_in_range(form: Form, matrix: Matrix, stage: Stage | None = None) -> None:
+    """The form is of `stage`, if that is given. A huge bound that merely stands for none is let by."""
     sizes, names = np.abs(matrix.entries), list(matrix.columns)
     for k in ((sizes <= SMALLEST) | (sizes >= LARGEST)).nonzero()[0]:
         row, name = form.rows[int(matrix.starts.searchsorted(k, "right")) - 1], names[matrix.indices[k]]
         if row.terms[name]:
-            subject = f"the coefficient of {_variable(name)} in {_source(row.name, written)}"
+            subject = f"the coefficient of {_variable(name)} in {_source(row.name, stage)}"
             raise _out_of_range(subject, SMALLEST, LARGEST)
     for j in (np.maximum(matrix.lower, -matrix.upper) >= INFINITE).nonzero()[0]:
         raise _out_of_range(f"a bound of {_variable(names[j])}")
     for i in (np.maximum(matrix.row_lower, -matrix.row_upper) >= INFINITE).nonzero()[0]:
-        raise _out_of_range(f"a constant in {_source(form.rows[i].name, written)}")
+        raise _out_of_range(f"a constant in {_source(form.rows[i].name, stage)}")
     for name, curve in form.curves.items():
         if not _is_in_range(curve):
-            raise _out_of_range(
-                f"a number in a nonlinear term of {_source(name, written)}", SMALLEST, LARGEST
-            )
+            raise _out_of_range(f"a number in a nonlinear term of {_source(name, stage)}", SMALLEST, LARGEST)
     _require_costs_in_range(form, matrix)
 
 
@@ -73,7 +69,7 @@ def _variable(name: str) -> str:
     return "a nonlinear term" if name.startswith(RESERVED) else f'"{name}"'
 
 
-def _source(name: str, written: Sequence[Constraint]) -> str:
+def _source(name: str, stage: Stage | None) -> str:
     """What a row or a helper variable was made from. `model.lowering` gives them their names."""
     name = name.removeprefix(f"{RESERVED}lower:")
     if name.startswith(f"{RESERVED}cost."):
@@ -82,8 +78,8 @@ def _source(name: str, written: Sequence[Constraint]) -> str:
         return f'the bounds of "{name.partition(":")[2]}"'
     if name.startswith(f"{RESERVED}in:"):
         name = name.partition(":")[2].rpartition(".")[0]
-    unnamed = {f"{RESERVED}{number}": constraint for number, constraint in enumerate(written, 1)}
-    return f"the constraint {unnamed[name]!s:.200}" if name in unnamed else f'the constraint "{name}"'
+    constraint = stage.constraints_by_row.get(name) if stage and name.startswith(RESERVED) else None
+    return f"the constraint {constraint!s:.200}" if constraint else f'the constraint "{name}"'
 
 
 def _out_of_range(subject: str, least: float = 0, most: float = INFINITE) -> InputError:

@@ -56,7 +56,7 @@ def subproblems(problem: Problem, t: int, future: Pool | None, tolerance: float)
         for outcome, (_, form) in enumerate(problem.branches[t]):
             clock.check()
             matrix = stage_matrix(form)
-            require_in_range(form, matrix, problem.stages[t].constraints)
+            require_in_range(form, matrix, problem.stages[t])
             if form.curves:
                 model: WarmModel = CurvedModel(form, matrix, future, tolerance)
             elif shared and shared.suits(matrix):

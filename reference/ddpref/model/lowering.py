@@ -27,9 +27,9 @@ def lower(
     foreign = {*incoming, *stage.random_names}
     own: dict[str, Constraint] = {}
     linked: dict[str, Constraint] = {}
-    for number, constraint in enumerate(stage.constraints, 1):
+    for name, constraint in stage.constraints_by_row.items():
         group = own if foreign.isdisjoint(constraint.expression.names) else linked
-        group[constraint.name or f"{RESERVED}{number}"] = constraint
+        group[name] = constraint
 
     shared = _Draft({variable.name: Range(variable.lower, variable.upper) for variable in stage.variables})
     for name, span in shared.bounds.items():

@@ -91,6 +91,11 @@ class Stage:
     def random_names(self) -> tuple[str, ...]:
         return tuple(self.outcomes[0].values)
 
+    @property
+    def constraints_by_row(self) -> dict[str, Constraint]:
+        """Under the names of their rows: their own, or else #1, #2 and so on by position."""
+        return {c.name or f"{RESERVED}{number}": c for number, c in enumerate(self.constraints, 1)}
+
     def _check_outcomes(self) -> None:
         if not 0 < self.discount <= 1:
             raise InputError(f"the discount is {readable(self.discount)}; it must be above 0 and at most 1")

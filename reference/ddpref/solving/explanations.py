@@ -122,9 +122,8 @@ def _described(stage: Stage, name: str, limit: str | None) -> list[str]:
     name = name.removeprefix(f"{RESERVED}lower:")
     if name.startswith(f"{RESERVED}bounds:"):
         return [f"the bounds of {name.partition(':')[2]}"]
-    numbered = enumerate(stage.constraints, 1)
-    found = [constraint for n, constraint in numbered if name == (constraint.name or f"{RESERVED}{n}")]
-    return [f"{c.name}: " * bool(c.name) + f"{c!s:.200}" for c in found]
+    constraint = stage.constraints_by_row.get(name)
+    return [f"{name}: " * bool(constraint.name) + f"{constraint!s:.200}"] if constraint else []
 
 
 def _listed(items: Iterable[str]) -> str:
