@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ddpref.build import Model, between, exp, from_matrices, log, maximum, minimum, norm, pos, sqrt
     from ddpref.formats import write_problem
     from ddpref.formats.certificates import read_certificate, write_certificate
+    from ddpref.formats.runs import read_run
     from ddpref.instances import load
     from ddpref.model.cuts import Cut
     from ddpref.model.errors import InputError
@@ -21,8 +22,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Cut", "InputError", "Model", "Options", "Problem", "Refused", "Result", "between", "exp",
-    "from_matrices", "load", "log", "maximum", "minimum", "norm", "pos", "read_certificate", "solve", "sqrt",
-    "verify", "write_certificate", "write_problem",
+    "from_matrices", "load", "log", "maximum", "minimum", "norm", "pos", "read_certificate", "read_run",
+    "solve", "sqrt", "verify", "write_certificate", "write_problem",
 ]  # fmt: skip
 
 _HOMES = {
@@ -38,6 +39,7 @@ _HOMES = {
     "write_problem": "formats",
     "read_certificate": "formats.certificates",
     "write_certificate": "formats.certificates",
+    "read_run": "formats.runs",
 }
 
 if not TYPE_CHECKING:
