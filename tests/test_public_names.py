@@ -3,6 +3,8 @@ from importlib import import_module
 
 import pytest
 
+from ddpcheck import Campaign, audit, judge
+from ddpref import InputError, load, solve, verify, write_certificate, write_problem
 from support import ROOT
 
 LISTED = re.findall(r"^\| `(ddp[\w.]+)` \|(.*?)\|", (ROOT / "docs" / "python.md").read_text(), re.MULTILINE)
@@ -15,3 +17,23 @@ def test_the_manual_lists_exactly_the_public_names(package):
     assert sorted(listed) == sorted(module.__all__)
     assert all(callable(getattr(module, name)) for name in listed)
     assert not hasattr(module, "no_such_name")
+
+
+@pytest.mark.parametrize(
+    ("slip", "mend"),
+    [
+        (lambda: solve("workshop"), "load"),
+        (lambda: solve(load("workshop"), "highs"), "write Options"),
+        (lambda: verify("workshop", None), "load"),
+        (lambda: verify(load("workshop"), "proof.json"), "read_certificate"),
+        (lambda: write_certificate(None, "proof.json"), "a solve that proves"),
+        (lambda: write_problem("workshop", "out.toml"), "load"),
+        (lambda: audit("workshop", "cuts.json"), "load"),
+        (lambda: judge("workshop"), "load"),
+        (lambda: judge(load("workshop"), "lml1"), "write Scope"),
+        (lambda: Campaign("lml1"), "write Scope"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_gets_a_mend(slip, mend):
+    with pytest.raises(InputError, match=mend):
+        slip()

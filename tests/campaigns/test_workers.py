@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import time
 from contextlib import closing
+from functools import partial
 
 import pytest
 
@@ -34,3 +35,9 @@ def test_closing_ends_workers_that_are_busy():
 def test_an_error_in_the_work_reaches_the_caller():
     with pytest.raises(ValueError, match="invalid literal"):
         list(completed(int, ["x"], jobs=2))
+
+
+def test_what_a_worker_prints_goes_to_standard_error(capfd):
+    assert len(list(completed(partial(print, flush=True), ["chatter"], jobs=2))) == 1
+    out, err = capfd.readouterr()
+    assert (out, err) == ("", "chatter\n")

@@ -46,6 +46,21 @@ def test_the_replay_names_a_function_as_it_was_given():
     assert run(*shlex.split(failure["replay"])[1:]).status == 1
 
 
+def test_ctrl_c_reports_the_answers_so_far_and_does_not_pass(monkeypatch):
+    examine, asked = examiner.Examiner.examine, []
+
+    def twice(self, problem):
+        asked.append(problem)
+        if len(asked) > 2:
+            raise KeyboardInterrupt
+        return examine(self, problem)
+
+    monkeypatch.setattr(examiner.Examiner, "examine", twice)
+    ran = run("test", "--solver", "ddpcheck.oracle.engine:highs", "--json")
+    assert (ran.status, ran.json["passed"], ran.json["problems"]) == (3, False, 2)
+    assert "interrupted after 2" in ran.err
+
+
 def test_several_jobs_pass_a_function_and_write_nothing():
     ran = run("test", "--solver", "ddpcheck.oracle.engine:highs", "--examples", 2, "--jobs", 2, "--json")
     assert (ran.status, ran.json["passed"], ran.json["failures"], ran.json["problems"]) == (0, True, [], 15)

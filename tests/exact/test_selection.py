@@ -98,10 +98,10 @@ def test_a_users_rule_is_given_the_previous_selection_only_if_it_asks(rule, kept
 
 @pytest.mark.parametrize("answer", [[5], [-1], [True], [0.0], CUTS[:1], None])
 def test_a_users_rule_must_give_indices(answer):
-    with pytest.raises(InputError, match="the selection rule"):
+    with pytest.raises(InputError, match="the selection rule gave"):
         kept_by(lambda cuts, points: answer, CUTS, POINTS)
 
 
 def test_an_error_in_a_users_rule_is_named():
-    with pytest.raises(InputError, match="raised ZeroDivisionError"):
+    with pytest.raises(InputError, match=r"raised ZeroDivisionError.*line \d+ of .*test_selection"):
         kept_by(lambda cuts, points: [1 // 0], CUTS, POINTS)

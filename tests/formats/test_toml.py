@@ -111,6 +111,7 @@ def test_a_chain_is_a_range_or_two_constraints():
         ('sense = "max"', "belongs at the top"),
         ('[stages.outcomes]\ncost = "x"', r"outcomes.cost: .*belongs right under a \[\[stages"),
         ("[stages.data]\ndiscount = 0.9", "data.discount: nothing uses this datum"),
+        ("outcomes = { a = [[1, 2], [3, 4]] }", "name lists in data"),
         ("outcomes = { a = [1, 2], probabilities = [0.1, 0.9] }", "beside outcomes"),
         ("outcomes = { a = [1, 2], p = [0.1, 0.9] }", "beside outcomes"),
         ("outcomes = [{ a = 1 }]", "expected a table, as in outcomes ="),

@@ -127,6 +127,7 @@ def test_options_take_numbers_as_typed():
         {"gap": -1},
         {"bound": "low"},
         {"max_iterations": 0},
+        {"max_iterations": 2.5},
         {"time_limit": 0},
     ],
 )

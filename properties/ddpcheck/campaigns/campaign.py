@@ -21,7 +21,7 @@ from ddpcheck.claims.judging import empty_rows
 from ddpcheck.claims.orderings import orderings, questions
 from ddpcheck.claims.report import Key, Report, Row
 from ddpcheck.claims.scope import Scope
-from ddpref.model.errors import InputError
+from ddpref.model.errors import InputError, require_instance
 from ddpref.model.options import Options, Rule, require_choice
 
 BATCH_SIZES = {"linear": 16, "convex": 4, "stochastic": 16}
@@ -44,6 +44,7 @@ class Campaign:
     orderings: int = 3
 
     def __post_init__(self) -> None:
+        require_instance(self.scope, Scope, "write Scope(rule)")
         if self.family is not None:
             require_choice("the family", self.family, tuple(FAMILIES))
         require_choice("the length of the orderings", str(self.orderings), ("0", "3", "4"))

@@ -81,6 +81,8 @@ def _serve_until_closed(lifeline: Connection) -> None:
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # What a user's function prints must stay out of the parent's JSON.
+    os.dup2(2, 1)
     threading.Thread(target=watch, daemon=True).start()
 
 

@@ -11,9 +11,10 @@ from ddpcheck.claims.scope import Scope
 from ddpcheck.claims.trial import Trial, conduct, is_closed, is_enumerated, stages_for
 from ddpcheck.claims.truth import Truth
 from ddpref.model import clock
+from ddpref.model.errors import require_instance
 from ddpref.model.failures import Undecided
 from ddpref.model.options import Options
-from ddpref.model.problem import Problem
+from ddpref.model.problem import Problem, require_problem
 
 LONG_RUN = 3
 # Gets the number of runs that are done, and of all runs.
@@ -27,7 +28,9 @@ def judge(
 
     A claim that rests on (H1) is guaranteed only if the problem is shown to satisfy it.
     """
+    require_problem(problem)
     scope = scope or Scope()
+    require_instance(scope, Scope, "write Scope(rule)")
     parts = assumptions(problem, scope.time_limit)
     variants = scope.variants("derived" if scope.bound is None else scope.bound, seed)
     report = Report(empty_rows(scope.claims, variants, all(part.holds for part in parts)), assumptions=parts)

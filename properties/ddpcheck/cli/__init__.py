@@ -67,7 +67,8 @@ def _explain(error: BaseException) -> tuple[Status, str]:
         case typer.TyperException():
             context = getattr(error, "ctx", None)
             command = context.command_path if context else "ddpcheck"
-            return Status.BAD_INPUT, f"{error.format_message()}\nSee `{command} --help`."
+            message = error.format_message().replace("Value error, ", "")
+            return Status.BAD_INPUT, f"{message}\nSee `{command} --help`."
         case OSError():
             place = "" if error.filename is None else f"{error.filename}: "
             return Status.BAD_INPUT, f"{place}{error.strerror or error}"

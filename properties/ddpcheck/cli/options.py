@@ -90,7 +90,9 @@ def import_function(text: str, flag: str) -> Callable[..., Any]:
     for part in name.split("."):
         function = getattr(function, part, None)
     if not callable(function):
-        raise InputError(f'{flag}: {module!r} has no function "{name}"')
+        raise InputError(
+            f'{flag}: {getattr(module, "__file__", None) or module_name} has no function "{name}"'
+        )
     return function
 
 

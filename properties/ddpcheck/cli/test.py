@@ -113,6 +113,8 @@ def _summarise(report: "Report") -> None:
     answered = report.problems - report.skipped.total()
     if failed:
         say(f"Failed: {', '.join(check for check in CHECKS if check in failed)}.")
+    elif report.interrupted:
+        say(f"Not passed: interrupted after {report.problems:,} of the problems.")
     elif answered:
         say(f"Passed on {answered:,} problem{'s' * (answered != 1)}.")
     else:

@@ -21,7 +21,7 @@ from ddpref.model.errors import InputError
 from ddpref.model.failures import Undecided
 from ddpref.model.linear import Range
 from ddpref.model.numbers import ONE, Number, rational
-from ddpref.model.problem import Problem
+from ddpref.model.problem import Problem, require_problem
 from ddpref.model.wording import number, state_text
 
 EXAMINED = 10
@@ -79,6 +79,7 @@ def audit(
 
     Cuts that are not reached by the time limit or Ctrl-C are undecided.
     """
+    require_problem(problem)
     read = read_cuts(cuts, problem) if isinstance(cuts, str | PathLike) else cuts_from_json(cuts, problem)
     return audit_cuts(problem, read, tolerance=tolerance, time_limit=time_limit)
 

@@ -50,6 +50,8 @@ def parametrize_with_checks(
 def _check(name: str, run: Callable[[], Report], setup: Setup, out: str | Path | None) -> None:
     __tracebackhide__ = True
     report = run()
+    if report.interrupted:
+        raise KeyboardInterrupt
     for failure in report.failures:
         if failure.check == name:
             folder = Path(out or tempfile.mkdtemp(prefix="ddpcheck-"))

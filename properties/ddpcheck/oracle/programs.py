@@ -91,7 +91,7 @@ class Program:
         except OSError as error:
             raise InputError(
                 f'the solver "{self._words[0]}" cannot be started: {error.strerror}. '
-                'Give a command such as "python solver.py", or module:function.'
+                'Give a command such as "python solver.py" or "./solver", or module:function.'
             ) from None
         assert process.stdin and process.stdout and process.stderr
         os.set_blocking(process.stdin.fileno(), False)

@@ -27,10 +27,11 @@ class Report:
     checked: Counter[str] = field(default_factory=Counter)
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: Counter[str] = field(default_factory=Counter)
+    interrupted: bool = False
 
     @property
     def passed(self) -> bool:
-        return not self.failures and self.problems > self.skipped.total()
+        return not self.failures and not self.interrupted and self.problems > self.skipped.total()
 
 
 def run_suite(
@@ -45,7 +46,8 @@ def run_suite(
 ) -> Report:
     """Each check's first failure, shrunk. A given `problem` is the only one asked, and is not shrunk.
 
-    It stops at the first problem that fails, or with `keep_going` at the first that hangs.
+    It stops at the first problem that fails, or with `keep_going` at the first that hangs. After Ctrl-C
+    the report has the answers so far.
     """
     pointed = [problem] if problem else pointed_problems(setup.family)
     origins = ["the given problem" if problem else f'the pointed problem "{p.name}"' for p in pointed]
@@ -65,14 +67,20 @@ def run_suite(
 
     with closing(Examiner(setup)) as examiner:
         work = partial(_examine, examiner) if jobs == 1 else partial(_in_worker, setup)
-        for (position, _), exchange in completed(work, tasks(), jobs=jobs):
-            exchanges[position] = exchange
-            progress(len(exchanges), total, "")
-            if exchange and (exchange.timed_out or (exchange.found.faults and not keep_going)):
-                last = min(last, position)
         report = Report()
-        for position in sorted(exchanges)[: last + 1]:
+        try:
+            with closing(completed(work, tasks(), jobs=jobs)) as answers:
+                for (position, _), exchange in answers:
+                    exchanges[position] = exchange
+                    progress(len(exchanges), total, "")
+                    if exchange and (exchange.timed_out or (exchange.found.faults and not keep_going)):
+                        last = min(last, position)
+        except KeyboardInterrupt:
+            report.interrupted = True
+        for position in sorted(position for position in exchanges if position <= last):
             _count(report, exchanges[position], origins[position])
+        if report.interrupted:
+            return report
         seconds = 0 if problem else SHRINK_SECONDS / max(len(report.failures), 1)
         pursued: dict[str, Failure] = {}
         for failure in report.failures:

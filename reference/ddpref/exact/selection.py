@@ -4,6 +4,7 @@ From minus infinity the first trial points have no cut, so there can be more poi
 """
 
 import inspect
+import traceback
 from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from numbers import Integral
@@ -89,9 +90,14 @@ def apply(rule: Rule, cuts: Sequence[Cut], points: Sequence[Point], previous: Co
     """What any rule keeps. A user's rule gets copies, and its answer is checked."""
     arguments = (tuple(cuts), tuple(points), frozenset(previous))
     try:
-        kept = list(rule(*arguments[: 3 if _takes_previous(rule) else 2]))
+        answer = rule(*arguments[: 3 if _takes_previous(rule) else 2])
+        kept = list(answer) if isinstance(answer, Iterable) else None
     except Exception as error:
-        raise InputError(f"the selection rule raised {type(error).__name__}: {error}") from error
+        frames = traceback.extract_tb(error.__traceback__)[1:2]
+        place = "".join(f" (line {frame.lineno} of {frame.filename})" for frame in frames)
+        raise InputError(f"the selection rule raised {type(error).__name__}: {error}{place}") from error
+    if kept is None:
+        raise InputError(f"the selection rule gave {answer!r:.60}, not a collection of indices")
     for index in kept:
         if isinstance(index, bool) or not isinstance(index, Integral) or not 0 <= int(index) < len(cuts):
             raise InputError(

@@ -2,7 +2,7 @@
 
 from ddpref.formats.files import FilePath, json_text, located, parse_json, read_text, suffix, write_text
 from ddpref.model.errors import InputError
-from ddpref.model.problem import Problem
+from ddpref.model.problem import Problem, require_problem
 
 __all__ = ["read_problem", "write_problem"]
 
@@ -24,6 +24,7 @@ def read_problem(path: FilePath) -> Problem:
 
 def write_problem(problem: Problem, path: FilePath) -> list[str]:
     """Write the format that the file's name asks for. Returns a note for each thing not kept exactly."""
+    require_problem(problem)
     notes: list[str] = []
     with located(path):
         match suffix(path):

@@ -7,7 +7,7 @@ from ddpref.formats.files import FilePath, json_text, located, read_json, write_
 from ddpref.formats.tree import Node
 from ddpref.model.cuts import Cut
 from ddpref.model.form import Plane
-from ddpref.proof.certificate import Certificate, Derivation, Multipliers
+from ddpref.proof.certificate import Certificate, Derivation, Multipliers, require_certificate
 
 FORMAT, VERSION = "ddpcheck certificate", 1
 _INDEX = re.compile("0|[1-9][0-9]{0,17}")
@@ -20,6 +20,7 @@ def read_certificate(path: FilePath) -> Certificate:
 
 
 def write_certificate(certificate: Certificate, path: FilePath) -> None:
+    require_certificate(certificate)
     write_text(path, json_text(certificate_to_json(certificate), depth=3) + "\n")
 
 

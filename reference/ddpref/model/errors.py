@@ -1,4 +1,4 @@
-"""The error for bad input, and a hint for misspellings."""
+"""The error for bad input, and help in wording it."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,6 +6,12 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Something that the user gave cannot be used. The message names the cause."""
+
+
+def require_instance(value: object, kind: type, mend: str) -> None:
+    """For the arguments of public functions."""
+    if not isinstance(value, kind):
+        raise InputError(f"expected an object of class {kind.__name__}, not {value!r:.60}: {mend}")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

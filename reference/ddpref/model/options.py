@@ -47,8 +47,8 @@ class Options:
             object.__setattr__(self, "bound", rational(self.bound))
         if self.gap is not None and self.gap < 0:
             raise InputError("the gap cannot be negative")
-        if self.max_iterations is not None and self.max_iterations < 1:
-            raise InputError("the iteration limit must be at least 1")
+        if self.max_iterations is not None and (self.max_iterations < 1 or self.max_iterations % 1):
+            raise InputError("the iteration limit must be a whole number, at least 1")
         if self.time_limit is not None and not self.time_limit > 0:
             raise InputError("the time limit must be above 0")
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from ddpref.model.errors import InputError
+from ddpref.model.errors import InputError, require_instance
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range
 from ddpref.model.lowering import lower
@@ -110,3 +110,7 @@ class Problem:
         for branches in reversed(self.branches[first:]):
             nodes = len(branches) * (1 + nodes)
         return nodes
+
+
+def require_problem(value: object) -> None:
+    require_instance(value, Problem, "get one from load(path) or model.problem()")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from ddpref.model.cuts import Cut
+from ddpref.model.errors import require_instance
 from ddpref.model.form import Plane
 from ddpref.model.linear import Values
 
@@ -40,3 +41,7 @@ class Certificate:
     cuts: tuple[tuple[Derivation, ...], ...] = ()
     decisions: tuple[tuple[Values, ...], ...] = ()
     infeasible: bool = False
+
+
+def require_certificate(value: object) -> None:
+    require_instance(value, Certificate, "get one from read_certificate(path), or from a solve that proves")

@@ -16,8 +16,8 @@ from ddpref.model.form import Form, Plane
 from ddpref.model.functions import Maximum
 from ddpref.model.linear import Affine, Row, Values, dot, lagrangian, minimised, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
-from ddpref.model.problem import Problem
-from ddpref.proof.certificate import Certificate, Derivation, Multipliers
+from ddpref.model.problem import Problem, require_problem
+from ddpref.proof.certificate import Certificate, Derivation, Multipliers, require_certificate
 
 
 class Refused(Exception):
@@ -35,6 +35,8 @@ class Verdict:
 
 def verify(problem: Problem, certificate: Certificate) -> Verdict:
     """What the certificate proves about the problem. Raises Refused if any step of it is wrong."""
+    require_problem(problem)
+    require_certificate(certificate)
     if sorted(certificate.states) != sorted(problem.states):
         raise Refused(f"it is for a problem with the states {', '.join(certificate.states):.200}")
     try:

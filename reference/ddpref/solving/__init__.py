@@ -1,9 +1,10 @@
 """One front door to both engines and both methods. Nothing leaves it as proved without the checker."""
 
 from ddpref.model import clock
+from ddpref.model.errors import require_instance
 from ddpref.model.failures import Undecided
 from ddpref.model.options import Options, require_choice
-from ddpref.model.problem import Problem
+from ddpref.model.problem import Problem, require_problem
 from ddpref.solving.iterating import Driver, Progress
 from ddpref.solving.result import Estimate, Result, why_stopped
 from ddpref.solving.whole import solve_whole
@@ -25,9 +26,11 @@ def solve(
     A limit or Ctrl-C ends the solve with the best bounds so far. After each iteration,
     `progress(number, iteration, lower, upper)` is given them, in the problem's own sense.
     """
+    require_problem(problem)
     require_choice("the engine", engine, ("exact", "highs"))
     require_choice("the method", method, ("ddp", "extensive"))
     options, prove = options or Options(), prove or engine == "exact"
+    require_instance(options, Options, "write Options(select=..., gap=...)")
     try:
         if method == "ddp":
             return Driver(problem, options, engine, prove, progress).solve()

@@ -26,7 +26,7 @@ def infeasible(problem: Problem, extensive: Form, minimum: Minimum) -> str:
             place = f'in stage "{problem.stages[t].name}"'
             found += [(t, f"{place}, {text}") for text in _described(problem.stages[t], own, limit)]
     listed = _listed(text for _, text in sorted(found, key=lambda item: item[0]))
-    return f"The problem is infeasible. These cannot all hold:\n{listed}\nLoosen one of them."
+    return f"The problem is infeasible. These cannot all hold:\n{listed}\nLoosen them until they can."
 
 
 def unbounded(problem: Problem, minimum: Minimum) -> str:
@@ -121,7 +121,7 @@ def _described(stage: Stage, name: str, limit: str | None) -> list[str]:
         return [f"{name} {limit}"]
     name = name.removeprefix(f"{RESERVED}lower:")
     if name.startswith(f"{RESERVED}bounds:"):
-        return [f"the bounds of {name.partition(':')[2]}"]
+        return [f"the bounds of {name.partition(':')[2]}, of which the lower is above the upper"]
     constraint = stage.constraints_by_row.get(name)
     return [f"{name}: " * bool(constraint.name) + f"{constraint!s:.200}"] if constraint else []
 

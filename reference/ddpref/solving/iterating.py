@@ -93,7 +93,7 @@ class Driver:
                 return diagnosis.infeasibility(self.problem) or Result(
                     "limit", message=explanations.not_proved(self.problem, result)
                 )
-        return Result("limit", message=f"The limit of {self.limit} iterations was reached.")
+        return Result("limit", message=f"The iteration limit of {self.limit} was reached.")
 
     def _raise_the_bound(self) -> Result:
         while len(self.iterations) < self.limit:
@@ -101,7 +101,7 @@ class Driver:
             if self._has_stalled():
                 waited = STALL_ITERATIONS + self.delay
                 return Result("estimated", message=f"The bound has stood still for {waited} iterations.")
-        message = f"The limit of {self.limit} iterations was reached."
+        message = f"The iteration limit of {self.limit} was reached."
         return Result("estimated" if self.best_bounds else "limit", message=message)
 
     def _iterate(self) -> None:

@@ -108,6 +108,9 @@ class Template:
             count = max([1, *map(len, self._random.values())])
             chances = [ONE / count] * count
         for name, values in self._random.items():
+            if any(isinstance(value.value, list) for value in values):
+                message = "a value cannot be a list; for values that change by period, name lists in data"
+                self._node["outcomes"][name].refuse(f'{message}, as in {name} = ["dry", "wet"]')
             if len(values) != len(chances):
                 message = f"there are {len(values)} values for {len(chances)} outcomes; give one for each"
                 self._node["outcomes"][name].refuse(message)
