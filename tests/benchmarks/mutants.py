@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent.parent
 CHECKER_TESTS = ["tests/proof/test_checker.py"]
 TARGETS = {
-    "proof/checker.py": CHECKER_TESTS,
+    "proof/checker.py": [*CHECKER_TESTS, "tests/test_public_names.py"],
     "model/linear.py": [*CHECKER_TESTS, "tests/proof/test_duality.py"],
     "exact/selection.py": ["tests/exact/test_selection.py"],
     "highs/selection.py": ["tests/highs/test_selection.py"],

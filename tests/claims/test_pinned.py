@@ -17,9 +17,11 @@ def test_no_file_is_left_unpinned():
     assert set(PINS[0].path.parent.iterdir()) == {pin.path for pin in PINS}
 
 
-def test_the_pinned_witnesses_refute_unproved_claims_under_each_rule_in_some_pass():
+def test_the_pinned_witnesses_refute_unproved_claims_under_each_rule_and_pass():
     report = Campaign(examples=0, orderings=0).run()
     assert not report.faults
-    unproved = {(row.id, row.select) for row in report.rows.values() if not row.guaranteed}
-    refuted = {(row.id, row.select) for row in report.refuted}
-    assert unproved - refuted <= {("bound-monotone", "level2"), ("bound-monotone", "level3")}
+    standing = (row for row in report.rows.values() if not row.guaranteed and row.verdict != "refuted")
+    assert {(row.id, row.select) for row in standing} <= {
+        ("bound-monotone", "level2"),
+        ("bound-monotone", "level3"),
+    }

@@ -87,6 +87,7 @@ def test_usefulness_compares_only_the_cuts_that_are_kept():
         (lambda cuts, points, before: before, {2}),
         (lambda cuts, points, previous=(): previous, {2}),
         (lambda cuts, points, window=2: range(window), {0, 1}),
+        (lambda cuts, points, window=2, previous=(): range(window), {0, 1}),
         (lambda cuts, points, *, window=1: range(window), {0}),
         (lambda cuts, points, *, previous=(1,): previous, {1}),
         (lambda cuts, points, **others: [], set()),

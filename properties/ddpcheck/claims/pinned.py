@@ -41,6 +41,7 @@ PINS = (
     Pin("runner-up-forward", "no-fall-when-below", "level2", "forward"),
     Pin("bound-falls-backward", "bound-monotone", "level1", "backward"),
     Pin("bound-falls-forward", "bound-monotone", "level1", "forward", Fraction(-2000)),
+    Pin("territory-backward", "h2", "territory", "backward"),
     Pin("territory-forward", "h2", "territory", "forward", Fraction(-2000)),
     Pin("cycle", "converges-without-h2", newest_only, "backward"),
     Pin("cycle", "converges-without-h2", newest_only, "forward"),

@@ -175,16 +175,16 @@ class Printer:
             lines.append("Some of this was found by another version of ddpcheck. A new --out starts afresh.")
         if not any(row.checked for row in self.report.rows.values()):
             lines.append("No claim had anything to check.")
-        for text, rule in self.typed.items():
-            broken = [row.id for row in self.report.refuted if self._rule(row) == text]
-            if callable(rule) and (needed := [c for c in ("h2-as-used", "convergence") if c in broken]):
-                lines.append(f"{plain(text)} is not safe to use: it breaks {' and '.join(needed)}.")
         faults = dict.fromkeys(row.id for row in self.report.faults)
         lines.append(
             f"Guaranteed claims refuted: {', '.join(faults)}."
             if faults
             else "No guaranteed claim was refuted."
         )
+        for text, rule in self.typed.items():
+            broken = [row.id for row in self.report.refuted if self._rule(row) == text]
+            if callable(rule) and (needed := [c for c in ("h2-as-used", "convergence") if c in broken]):
+                lines.append(f"{plain(text)} is not safe to use: it breaks {' and '.join(needed)}.")
         return "\n".join(lines)
 
 

@@ -62,7 +62,8 @@ def solve(
     """Find a problem's optimum, or bounds on it.
 
     The rule is lml1 and the pass is backward unless you say otherwise. Ctrl-C or a limit ends the solve with
-    the best bounds so far, and the files are still written.
+    the best bounds so far, and the files are still written. A scenario tree of over 20,000 nodes has no gap:
+    its run ends when the bound levels off, or after 30 iterations (200 with HiGHS), with an estimate.
     """
     from ddpref import solving
 

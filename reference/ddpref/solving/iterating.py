@@ -100,7 +100,7 @@ class Driver:
             self._iterate()
             if self._has_stalled():
                 waited = STALL_ITERATIONS + self.delay
-                return Result("estimated", message=f"The bound has stood still for {waited} iterations.")
+                return Result("estimated", message=f"The bound has hardly moved in {waited} iterations.")
         message = f"The iteration limit of {self.limit} was reached."
         return Result("estimated" if self.best_bounds else "limit", message=message)
 

@@ -20,7 +20,7 @@ from ddpref.solving.result import Result, certified, why_stopped
 
 def large_solver(lp: Form) -> Solution:
     """Exact and checked like the others, but a large LP starts from the basis that HiGHS ends on."""
-    if len(lp.bounds) <= LARGE:
+    if len(lp.bounds) <= LARGE and len(lp.rows) <= 2 * LARGE:
         return by_size(lp)
     from ddpref.highs import exact_lp
 
