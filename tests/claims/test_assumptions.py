@@ -1,7 +1,7 @@
 import pytest
 
 from ddpcheck.claims.assumptions import assumptions
-from ddpref import sqrt
+from ddpref import exp, sqrt
 from small_problems import chain, paying
 from support import case
 
@@ -60,3 +60,15 @@ def test_a_nonlinear_constraint_with_no_inside_is_not_shown_to_have_a_slater_poi
 def test_a_cost_that_is_infinitely_steep_at_the_edge_is_not_shown_to_satisfy_d():
     problem = chain(free, paying(lambda before, after: -sqrt(before)), lower=0, upper=1)
     assert not_met(problem)["d"][0] is None
+
+
+def test_a_ray_of_the_polyhedron_around_a_curved_set_does_not_show_missing_recourse():
+    disk, capped = requiring(lambda _, after: after**2 <= 2), requiring(lambda before, _: before <= 2)
+    assert not_met(chain(disk, capped))["d"][0] is None
+
+
+def test_a_set_that_may_be_open_is_not_called_compact():
+    def positive(stage, before, after):
+        stage.require(exp(stage.variable("u")) <= after)
+
+    assert not_met(chain(positive, lower=0, upper=4))["a"][0] is None

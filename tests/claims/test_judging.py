@@ -137,3 +137,9 @@ def test_witnesses_are_in_the_problems_own_sense():
 def test_a_scope_that_makes_no_sense_is_refused(fields, words):
     with pytest.raises(InputError, match=words):
         Scope(**fields)
+
+
+def test_floating_point_is_not_at_fault_on_numbers_beyond_its_reach():
+    problem = chain(paying(lambda _, x: -x), paying(lambda _, x: x), lower=0, upper=10**20)
+    [row] = judge(problem, Scope("lml1", passes="backward", only="engines-agree")).rows.values()
+    assert (row.verdict, row.counts["undecided"]) == ("untested", 1)

@@ -10,6 +10,7 @@ import planted
 from commands import run
 from ddpcheck.oracle import examiner, suite
 from ddpref import load
+from support import CASES
 
 
 @pytest.fixture(autouse=True)
@@ -44,6 +45,11 @@ def test_the_replay_names_a_function_as_it_was_given():
     Path("nameless_solver.py").write_text('solve = lambda request: {"lower": 1e9}')
     [failure] = run("test", "--solver", "nameless_solver:solve", "--json").json["failures"]
     assert run(*shlex.split(failure["replay"])[1:]).status == 1
+
+
+def test_a_problem_without_recourse_is_not_held_against_a_solver():
+    ran = run("test", "--solver", shell("exit 1"), "--problem", CASES / "no-recourse.sof.json")
+    assert ran.status == 2 and "infeasible from stock = 12" in ran.err
 
 
 def test_ctrl_c_reports_the_answers_so_far_and_does_not_pass(monkeypatch):

@@ -46,7 +46,7 @@ def cuts(intercept, slope, node="1"):
         {**BOTH, "cuts": cuts(10, -3)},
         {**BOTH, "trajectory": [{"x": 2}, {"x": 0}]},
         {**BOTH, "trajectory": [{"x_out": 2 + 1e-7, "buy": 3 - 1e-7}, {"x_in": 2, "x_out": -1e-7, "buy": 1}]},
-        {"lower": 7, "trajectory": [{"x": 0}, {"x": 0}]},
+        {"lower": 7, "trajectory": [{"x": 2}, {"x": 0}]},
     ],
 )
 def test_a_right_reply_raises_no_alarm(reply):
@@ -92,6 +92,13 @@ def test_a_trajectory_that_costs_less_than_claimed_is_a_fault_only_if_all_of_it_
     whole = [{"x": 2, "buy": 3}, {"x": 0, "buy": 1}]
     assert "cost" in found({"upper": 8, "trajectory": whole}).faults
     assert "cost" not in found({"upper": 8, "trajectory": [{"x": 2}, {"x": 0}]}).faults
+
+
+@pytest.mark.parametrize(("sense", "bound"), [("min", {"lower": 7}), ("max", {"upper": -7})])
+def test_a_poor_trajectory_with_no_claimed_cost_gets_a_warning(sense, bound):
+    best, poor = (found({**bound, "trajectory": [{"x": x}, {"x": 0}]}, buying(sense)) for x in (2, 1))
+    assert (best.faults, best.warnings, poor.faults) == ({}, [], {})
+    assert "not optimal" in poor.warnings[0]
 
 
 def test_when_maximising_the_trajectory_earns_the_lower_bound():

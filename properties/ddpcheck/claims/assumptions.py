@@ -61,9 +61,20 @@ def _not_compact(problem: Problem, t: int) -> str | None:
     if not _is_feasible(domain):
         return "no outgoing state is allowed"
     for state, name in zip(problem.states, domain.outgoing, strict=True):
-        for end, sign, side in zip(domain.bounds[name], (ONE, -ONE), ("lower", "upper"), strict=True):
-            if end is None and _least(replace(domain, cost=Affine({name: sign}))).status == "unbounded":
-                return f"{state} has no {side} bound"
+        if side := _free_side(domain, name):
+            return f"{state} has no {side} bound"
+    # As exp(u) <= x leaves x > 0.
+    inside = {name for e in domain.epigraphs for argument in e.arguments for name in argument.terms}
+    for name in sorted(inside.difference(e.name for e in domain.epigraphs)) if domain.curves else ():
+        if _free_side(domain, name):
+            raise Undecided(f"the set may not be closed, since {name} has no bound in a nonlinear constraint")
+    return None
+
+
+def _free_side(domain: Form, name: str) -> str | None:
+    for end, sign, side in zip(domain.bounds[name], (ONE, -ONE), ("lower", "upper"), strict=True):
+        if end is None and _least(replace(domain, cost=Affine({name: sign}))).status == "unbounded":
+            return side
     return None
 
 
@@ -101,6 +112,8 @@ def _no_recourse(problem: Problem, t: int) -> str | None:
             if form.curves:
                 raise Undecided("it is nonlinear and its incoming states have no bound")
             if not _is_feasible(stage_problem(_recession(form), direction, ())):
+                if domain.curves:
+                    raise Undecided("it is infeasible far out in the polyhedron around a curved set")
                 return f"it is infeasible from states far along {state_text(problem, direction)}"
     return None
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from itertools import combinations
+from itertools import chain, combinations
 
 from ddpcheck.claims.heights import Checks
 from ddpcheck.claims.history import History
@@ -19,10 +19,30 @@ from ddpref.model.run import Run
 
 # Two numbers agree if they differ by at most TOLERANCE * (1 + the size of the exact one).
 TOLERANCE = Fraction(1, 10**6)
+# Floating point owes no such agreement on a problem whose numbers are further apart than this.
+MAX_SPREAD = 10**9
 
 
 def engines_agree(trial: Trial) -> Checks:
     """Optimal values always. On deterministic linear problems, also each step up to the first tie."""
+    for check in _comparisons(trial):
+        if check is not True and _spread(trial) > MAX_SPREAD:
+            raise Undecided("the problem's numbers are too far apart for floating point")
+        yield check
+
+
+def _spread(trial: Trial) -> Fraction:
+    """The ratio of the largest to the smallest of 1, the problem's numbers, and a large optimum."""
+    optimum = trial.truth.optimum
+    numbers: list[Fraction | None] = [ONE, max(abs(optimum.lower), ONE) if optimum else None]
+    for _, form in chain.from_iterable(trial.problem.branches):
+        numbers += [*form.cost.terms.values(), *chain.from_iterable(form.bounds.values())]
+        numbers += (x for row in form.rows for x in (*row.terms.values(), *row.sides))
+    sizes = [abs(x) for x in numbers if x]
+    return max(sizes) / min(sizes)
+
+
+def _comparisons(trial: Trial) -> Checks:
     if trial.ending not in ("stable", "gap") or (optimum := trial.truth.optimum) is None:
         return
     try:

@@ -12,6 +12,7 @@ from ddpcheck.cli.options import Json, Seed, import_function, load_problem, pars
 from ddpcheck.cli.output import Status, emit, plain, say, table
 from ddpcheck.cli.progress import progress
 from ddpref.model.errors import InputError
+from ddpref.model.problem import Problem
 
 if TYPE_CHECKING:
     from ddpcheck.oracle.examiner import Solver
@@ -55,7 +56,7 @@ def test(
     allowed = checked_tolerance(parse_number(tolerance, "--tolerance"))
     _check_folder(out)
     setup = Setup(_solver(solver, jobs), family, allowed, timeout)
-    given = None if problem is None else load_problem(problem)
+    given = None if problem is None else _fair_problem(problem, timeout)
     try:
         with progress("problems") as update:
             report = run_suite(setup, examples=examples, seed=seed, jobs=jobs, problem=given, progress=update)
@@ -74,6 +75,19 @@ def test(
         counts = {"problems": report.problems, "skipped": report.skipped.total(), "checked": +report.checked}
         emit({"passed": report.passed, "failures": failures, **counts, "warnings": list(report.warnings)})
     return Status.FAULT if failures else Status.OK if report.passed else Status.NO_ANSWER
+
+
+def _fair_problem(source: str, seconds: float) -> Problem:
+    """The protocol promises a solver that every stage is feasible from every state."""
+    from ddpcheck.claims.assumptions import assumptions
+
+    problem = load_problem(source)
+    for part in assumptions(problem, seconds):
+        if part.part == "d" and part.holds is False:
+            raise InputError(
+                f"--problem: {part.reason}. A right solver may fail on that; give every stage a way on"
+            )
+    return problem
 
 
 def _solver(text: str, jobs: int) -> "Solver":

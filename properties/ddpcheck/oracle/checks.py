@@ -12,7 +12,7 @@ from ddpcheck.oracle.requests import MAX_ITERATIONS, Request
 from ddpcheck.oracle.sweep import Sweep
 from ddpcheck.oracle.trajectories import trajectory_cost
 from ddpref.model.failures import Undecided
-from ddpref.model.numbers import ZERO, rounded
+from ddpref.model.numbers import ONE, ZERO, rounded
 from ddpref.model.wording import number
 
 
@@ -101,6 +101,12 @@ def check_trajectory(request: Request, reply: Reply, tolerance: Fraction, found:
     sign = request.problem.sign
     key, claimed = ("upper", reply.upper) if sign > 0 else ("lower", reply.lower)
     if claimed is None:
+        # A solver that stops on its bound alone can be right and still have such a trajectory.
+        optimum = request.optimum.scaled(sign * ONE).upper
+        if optimum is not None and cost.value > optimum + request.gap + cost.margin:
+            found.warnings.append(
+                f'A trajectory was not optimal, and there was no "{key}" to compare it with.'
+            )
         return
     found.checked.add("cost")
     surplus = cost.value - sign * claimed

@@ -215,16 +215,16 @@ def _moving(
 
 def square() -> Problem:
     """In MathOptFormat a square has a factor of a half, and a product has none."""
-    return _moving("min", lambda before, after: before**2 - 2 * before * after + 1.5 * after**2)
+    return _moving("min", lambda before, after: before**2 - 2 * (before * after) + 1.5 * after**2)
 
 
 def concave_maximisation() -> Problem:
-    return _moving("max", lambda before, after: 2 * after**2 + before**2 - 2 * before * after - 9)
+    return _moving("max", lambda before, after: 2 * after**2 + before**2 - 2 * (before * after) - 9)
 
 
 def curved_constraint() -> Problem:
     """The slope comes from the constraint's multiplier alone."""
-    return _moving("min", lambda before, after: 0, lambda x, y: x**2 - 2 * x * y + 1.125 * y**2 <= 2.5)
+    return _moving("min", lambda before, after: 0, lambda x, y: x**2 - 2 * (x * y) + 1.125 * y**2 <= 2.5)
 
 
 def exp_and_log() -> Problem:
