@@ -159,7 +159,7 @@ def test_assigning_a_cost_or_a_sense_is_an_error(parts):
 
 
 def test_a_model_in_place_of_its_problem_gets_the_mend(parts):
-    with pytest.raises(AttributeError, match=r"pass model.problem\(\)"):
+    with pytest.raises(InputError, match=r"model.problem\(\)"):
         solve(parts[0])
 
 

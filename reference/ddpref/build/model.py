@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from ddpref.build.terms import Condition, Term, bound, is_sympy, number, spread, term
 from ddpref.model.errors import InputError
@@ -38,11 +37,6 @@ class Model:
         stages = tuple(stage._finished() for stage in self._stages)
         notes = tuple(note for stage in self._stages for note in stage._notes)
         return Problem(self._sense, dict(self._initial), stages, self._name, notes=notes)
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> object:
-            raise AttributeError(f'a Model has no "{name}". Where a Problem is wanted, pass model.problem().')
 
 
 @dataclass(frozen=True, eq=False)
