@@ -10,13 +10,14 @@ from ddpref.exact import convex
 from ddpref.exact.enumeration import generators
 from ddpref.exact.extensive import extensive_form, levels, start_of
 from ddpref.exact.halfspaces import coordinates, halfspaces, opposite
+from ddpref.exact.lp import cone
 from ddpref.exact.stage import stage_problem
 from ddpref.model import clock
 from ddpref.model.failures import Undecided
 from ddpref.model.form import Form
 from ddpref.model.functions import Power, XLogX
 from ddpref.model.linear import Affine, Range
-from ddpref.model.numbers import ONE, ZERO
+from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
 from ddpref.model.wording import state_text
 
@@ -34,16 +35,11 @@ class Assumption(NamedTuple):
 
 
 def assumptions(problem: Problem, seconds: float | None = None) -> list[Assumption]:
-    return [_over_stages(problem, part, statement, fault, seconds) for part, statement, fault in PARTS]
+    return [assumption(problem, part, seconds) for part in PARTS]
 
 
-def _over_stages(
-    problem: Problem,
-    part: str,
-    statement: str,
-    fault: Callable[[Problem, int], str | None],
-    seconds: float | None,
-) -> Assumption:
+def assumption(problem: Problem, part: str, seconds: float | None) -> Assumption:
+    statement, fault = PARTS[part]
     found = Assumption(part, statement, True)
     with clock.limit(seconds):
         for t, stage in enumerate(problem.stages):
@@ -156,19 +152,15 @@ def _around(state: tuple[Fraction, ...]) -> Iterator[tuple[Fraction, ...]]:
 
 def _recession(form: Form) -> Form:
     """With every side moved to 0, a form's solutions are the directions in which it goes on for ever."""
-
-    def cone(sides: Range) -> Range:
-        return Range(*(None if end is None else ZERO for end in sides))
-
     rows = tuple(replace(row, sides=cone(row.sides)) for row in form.rows)
     return replace(form, bounds={name: cone(span) for name, span in form.bounds.items()}, rows=rows)
 
 
-PARTS: tuple[tuple[str, str, Callable[[Problem, int], str | None]], ...] = (
-    ("a", "each X_t is nonempty, convex and compact", _not_compact),
-    ("b", "each stage's objective is convex and proper", _not_proper),
+PARTS: dict[str, tuple[str, Callable[[Problem, int], str | None]]] = {
+    "a": ("each X_t is nonempty, convex and compact", _not_compact),
+    "b": ("each stage's objective is convex and proper", _not_proper),
     # A problem whose constraints cannot be shown convex is refused when it is built.
-    ("c", "the constraints are convex", lambda problem, t: None),
-    ("d", "each stage is feasible from every state it can start in", _no_recourse),
-    ("e", "nonlinear constraints have a strictly feasible point", _no_slater_point),
-)
+    "c": ("the constraints are convex", lambda problem, t: None),
+    "d": ("each stage is feasible from every state it can start in", _no_recourse),
+    "e": ("nonlinear constraints have a strictly feasible point", _no_slater_point),
+}

@@ -79,14 +79,14 @@ def test(
 
 def _fair_problem(source: str, seconds: float) -> Problem:
     """The protocol promises a solver that every stage is feasible from every state."""
-    from ddpcheck.claims.assumptions import assumptions
+    from ddpcheck.claims.assumptions import assumption
 
     problem = load_problem(source)
-    for part in assumptions(problem, seconds):
-        if part.part == "d" and part.holds is False:
-            raise InputError(
-                f"--problem: {part.reason}. A right solver may fail on that; give every stage a way on"
-            )
+    recourse = assumption(problem, "d", seconds)
+    if recourse.holds is False:
+        raise InputError(
+            f"--problem: {recourse.reason}. A right solver may fail on that; give every stage a way on"
+        )
     return problem
 
 

@@ -14,7 +14,7 @@ from ddpcheck.oracle.faults import CHECKS
 from ddpcheck.oracle.saving import description, save
 from ddpcheck.oracle.suite import EXAMPLES, Report, run_suite
 from ddpref.model.numbers import Number
-from ddpref.model.options import require_choice
+from ddpref.model.options import function_name, require_choice
 
 
 def parametrize_with_checks(
@@ -64,5 +64,5 @@ def _check(name: str, run: Callable[[], Report], setup: Setup, out: str | Path |
 
 def _name_of(solver: Solver) -> str:
     if callable(solver):
-        return f"{solver.__module__}:{getattr(solver, '__qualname__', type(solver).__name__)}"
+        return function_name(solver)
     return solver if isinstance(solver, str) else shlex.join(solver)

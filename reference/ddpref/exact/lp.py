@@ -82,5 +82,9 @@ def _dual_value(lp: Form, cost: Affine, duals: Duals) -> Fraction | None:
 def is_improving_ray(lp: Form, ray: Values) -> bool:
     changes = [(bounds, ray[name]) for name, bounds in lp.bounds.items()]
     changes += [(row.sides, dot(row.terms, ray)) for row in lp.rows]
-    allowed = (Range(*(None if end is None else ZERO for end in sides)).holds(by) for sides, by in changes)
-    return all(allowed) and dot(lp.cost.terms, ray) < 0
+    return all(cone(sides).holds(by) for sides, by in changes) and dot(lp.cost.terms, ray) < 0
+
+
+def cone(sides: Range) -> Range:
+    """The changes that can go on for ever within the sides."""
+    return Range(*(None if end is None else ZERO for end in sides))

@@ -54,15 +54,18 @@ class Options:
 
     @property
     def rule_name(self) -> str:
-        if isinstance(self.select, str):
-            return self.select
-        return f"{self.select.__module__}:{getattr(self.select, '__qualname__', type(self.select).__name__)}"
+        return self.select if isinstance(self.select, str) else function_name(self.select)
 
     @property
     def level(self) -> int:
         """H for Level H, and 1 for every other rule."""
         named = isinstance(self.select, str) and self.select.startswith("level")
         return int(self.rule_name.removeprefix("level")) if named else 1
+
+
+def function_name(function: Callable[..., object]) -> str:
+    """As the command line takes it: module:function."""
+    return f"{function.__module__}:{getattr(function, '__qualname__', type(function).__name__)}"
 
 
 def require_choice(subject: str, value: object, choices: tuple[str, ...]) -> None:

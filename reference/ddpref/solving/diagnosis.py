@@ -63,9 +63,13 @@ def _states_meant(domain: Form, state: State) -> Iterator[State]:
     """The allowed states that an engine may have meant: in floating point it is a little off them."""
     short = tuple(x.limit_denominator(10**6) for x in state)
     is_rounded = all(abs(x - y) * 10**12 <= abs(x) + 1 for x, y in zip(state, short, strict=True))
-    tries = [(short, ZERO)] * (is_rounded and short != state) + [(state, ZERO)]
-    # Tangent planes let a state stray outside a curved set.
-    for centre, radius in tries + [(state, STRAY)] * bool(domain.curves):
+    tries = [(state, ZERO)]
+    if is_rounded and short != state:
+        tries.insert(0, (short, ZERO))
+    if domain.curves:
+        # Tangent planes let a state stray outside a curved set.
+        tries.append((state, STRAY))
+    for centre, radius in tries:
         box = tuple(
             Row("", {name: ONE}, Range(-radius, radius).scaled(abs(x) + 1).shifted(x))
             for name, x in zip(domain.outgoing, centre, strict=True)

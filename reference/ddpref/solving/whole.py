@@ -59,15 +59,15 @@ def solve_whole(problem: Problem, options: Options, prove: bool) -> Result:
 
 def _ever_closer(form: Form, solver: Solver, gap: Fraction) -> Iterator[convex.Minimum]:
     """Rough enclosures come first, so that a run that is stopped has bounds to show."""
-    is_quadratic = bool(form.curves) and quadratic.is_quadratic(form)
     planes, tolerance = convex.Planes(), ONE
-    while form.curves and tolerance > (ONE / 10 if is_quadratic else gap):
+    if form.curves and quadratic.is_quadratic(form):
+        yield convex.minimise(form, solver, tolerance, planes)
+        yield quadratic.minimise(form, solver, planes)
+        return
+    while form.curves and tolerance > gap:
         yield convex.minimise(form, solver, tolerance, planes)
         tolerance /= 1000
-    if is_quadratic:
-        yield quadratic.minimise(form, solver, planes)
-    else:
-        yield convex.minimise(form, solver, gap, planes)
+    yield convex.minimise(form, solver, gap, planes)
 
 
 def without_optimum(problem: Problem, form: Form, minimum: convex.Minimum) -> Result:
