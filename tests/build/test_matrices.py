@@ -70,6 +70,7 @@ def test_bounds_can_be_infinite_and_d_can_be_absent():
         ({"A": np.ones((2, 2, 2))}, r"A\[0\]: its shape is \(2, 2\)"),
         ({"B": [[[np.nan, 0]], [[0, 0]]]}, r"B\[0\]\[0\]: .nan. is not a finite"),
         ({"initial": np.ones((2, 2))}, "initial: expected a vector"),
+        ({"initial": {1, 2}}, "expected a list or an array"),
         ({"upper": [[1, 1]]}, "upper: it has vectors for 1 stages"),
         ({"G": [[[1, 1]]] * 2}, "h: expected a list"),
     ],

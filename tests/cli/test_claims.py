@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from commands import run
-from ddpcheck.campaigns import witnesses
+from ddpcheck.campaigns import campaign, witnesses
 from ddpref.exact import selection
 from support import CASES
 
@@ -152,3 +152,11 @@ def test_bad_input_gets_status_2_and_its_cause(words, message):
     ran = run("claims", *words)
     assert ran.status == 2
     assert message in ran.err
+
+
+def test_a_folder_with_another_versions_work_is_said_to_be_so(monkeypatch):
+    words = ("claims", "--select", "lml1", "--only", "h2", "--examples", 2, *QUICK, "--out", "kept", "--json")
+    assert not run(*words).json["mixed_versions"]
+    monkeypatch.setattr(campaign, "_own_code", lambda: "a later version")
+    later = run(*words)
+    assert later.json["mixed_versions"] and "another version of ddpcheck" in later.err

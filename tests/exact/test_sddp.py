@@ -5,6 +5,7 @@ import pytest
 from ddpref import InputError, Model, Options, load, solve
 from ddpref.exact import sddp
 from ddpref.exact.extensive import extensive_form
+from ddpref.model.failures import Undecided
 from random_lps import z3_minimum
 from small_problems import chain, paying
 from support import PUBLIC, case
@@ -86,3 +87,13 @@ def test_a_large_tree_is_refused_where_all_of_it_is_needed():
             ),
             Options(bound=0),
         )
+
+
+def test_a_scenario_with_no_exactly_feasible_decision_is_not_simulated():
+    def touching(stage, before, after):
+        y = stage.variable("y", lower=-9, upper=9)
+        stage.require(after**2 + y**2 <= 25, 3 * after + 4 * y >= 25)
+        stage.cost(after + stage.random("fee", [0, 1]))
+
+    with pytest.raises(Undecided, match="no exactly feasible decision"):
+        sddp.Engine(chain(touching, lower=-9, upper=9), Options()).simulate()

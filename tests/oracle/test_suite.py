@@ -8,6 +8,7 @@ from itertools import count, product
 import pytest
 
 import planted
+from ddpcheck import parametrize_with_checks
 from ddpcheck.campaigns.shrinking import shrunk
 from ddpcheck.oracle import engine
 from ddpcheck.oracle.examiner import Examiner, Setup
@@ -124,6 +125,16 @@ def test_a_fault_that_only_a_random_problem_shows_ends_the_run():
 def test_a_solver_that_skips_everything_does_not_pass():
     report = run_suite(Setup(planted.function(), "convex"), examples=3)
     assert not report.passed and not report.failures
+
+
+def test_ctrl_c_under_the_decorator_stops_pytest():
+    def interrupted(request):
+        raise KeyboardInterrupt
+
+    _, cases = parametrize_with_checks(interrupted).args
+    [check] = cases[0].values
+    with pytest.raises(KeyboardInterrupt):
+        check()
 
 
 def test_the_decorator_makes_one_test_for_each_check(tmp_path):
