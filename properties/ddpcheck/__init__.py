@@ -8,12 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ddpcheck.auditing.verdicts import audit
     from ddpcheck.campaigns.campaign import Campaign
     from ddpcheck.claims.judging import judge
     from ddpcheck.claims.report import Report
     from ddpcheck.claims.scope import Scope
-    from ddpcheck.oracle.auditing import audit
-    from ddpcheck.oracle.decorator import parametrize_with_checks
+    from ddpcheck.conformance.decorator import parametrize_with_checks
 
 __all__ = ["Campaign", "Report", "Scope", "audit", "judge", "parametrize_with_checks"]
 
@@ -21,9 +21,9 @@ _HOMES = {
     "Campaign": "campaigns.campaign",
     "Report": "claims.report",
     "Scope": "claims.scope",
-    "audit": "oracle.auditing",
+    "audit": "auditing.verdicts",
     "judge": "claims.judging",
-    "parametrize_with_checks": "oracle.decorator",
+    "parametrize_with_checks": "conformance.decorator",
 }
 
 if not TYPE_CHECKING:

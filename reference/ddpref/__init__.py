@@ -15,9 +15,9 @@ if TYPE_CHECKING:
     from ddpref.instances import load
     from ddpref.model.cuts import Cut
     from ddpref.model.errors import InputError
-    from ddpref.model.options import Options
     from ddpref.model.problem import Problem
     from ddpref.proof.checker import Refused, verify
+    from ddpref.runs.options import Options
     from ddpref.solving import Result, solve
 
 __all__ = [
@@ -29,7 +29,7 @@ __all__ = [
 _HOMES = {
     "Cut": "model.cuts",
     "InputError": "model.errors",
-    "Options": "model.options",
+    "Options": "runs.options",
     "Problem": "model.problem",
     "Refused": "proof.checker",
     "verify": "proof.checker",

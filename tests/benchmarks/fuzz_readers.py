@@ -20,10 +20,10 @@ from ddpref.formats.certificates import certificate_from_json, certificate_to_js
 from ddpref.formats.files import json_text, parse_json
 from ddpref.formats.toml.parser import parse_relation
 from ddpref.model.errors import InputError
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Constraint, Stage, State, Variable
 from ddpref.proof.checker import Refused, verify
+from ddpref.runs.options import Options
 from ddpref.solving import solve
 from random_algebra import NAMES, SCOPE, Undefined, expression_value, is_close, tree, written
 from support import ANSWERS, case

@@ -7,7 +7,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from ddpref.exact import simplex, vertices
+from ddpref.lp import simplex, vertices
 from random_lps import degenerate_lp, minimum_of, z3_minimum
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 import planted
 
 SOLVER = shlex.join([sys.executable, "solver.py"])
-ENGINE = "ddpcheck.oracle.engine:highs"
+ENGINE = "ddpcheck.conformance.engine:highs"
 
 
 def ddpcheck(*words):

@@ -15,9 +15,9 @@ from ddpref.formats.prices import read_prices
 from ddpref.formats.runs import read_run, write_run
 from ddpref.instances import inventory, portfolio, reservoir
 from ddpref.model.cuts import Cut
-from ddpref.model.options import Options
-from ddpref.model.run import Iteration, Run, Step
 from ddpref.proof.certificate import Certificate, Derivation, Multipliers
+from ddpref.runs.options import Options
+from ddpref.runs.record import Iteration, Run, Step
 
 
 def problem_file(make, path, size):

@@ -19,10 +19,11 @@ from pathlib import Path
 from unittest import mock
 
 from ddpref import Options, instances, load, solve, write_problem
+from ddpref.certifying import exact_lp
+from ddpref.certifying.engine import Engine
 from ddpref.exact.extensive import extensive_form
 from ddpref.formats.prices import read_prices
-from ddpref.highs import exact_lp, solver
-from ddpref.highs.engine import Engine
+from ddpref.highs import solver
 from ddpref.highs.matrix import matrix_of
 from ddpref.instances import paper
 

@@ -13,7 +13,7 @@ from ddpcheck.claims.trial import conduct, stages_for
 from ddpcheck.claims.truth import Truth
 from ddpcheck.strategies import convex_problems
 from ddpref.model.functions import Maximum, Norm
-from ddpref.model.options import Options
+from ddpref.runs.options import Options
 from small_problems import chain, paying
 
 GAP = Fraction(1, 10**4)

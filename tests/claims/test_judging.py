@@ -14,7 +14,7 @@ from ddpref import load
 from ddpref.exact.selection import keep_all
 from ddpref.formats import read_problem
 from ddpref.model.errors import InputError
-from ddpref.model.options import Options
+from ddpref.runs.options import Options
 from small_problems import chain, paying
 from support import case
 

@@ -10,8 +10,8 @@ from ddpcheck.campaigns import witnesses
 from ddpcheck.claims import trial, truth
 from ddpcheck.claims.ledger import CLAIMS
 from ddpcheck.claims.pinned import PINS
+from ddpref.certifying import engine as highs
 from ddpref.exact import policy, selection, stage
-from ddpref.highs import engine as highs
 from ddpref.model.cuts import Cut
 from ddpref.model.expressions import constant
 from ddpref.model.problem import Problem

@@ -8,7 +8,7 @@ import pytest
 
 import planted
 from commands import run
-from ddpcheck.oracle import examiner, suite
+from ddpcheck.conformance import examiner, suite
 from ddpref import load
 from support import CASES
 
@@ -62,13 +62,13 @@ def test_ctrl_c_reports_the_answers_so_far_and_does_not_pass(monkeypatch):
         return examine(self, problem)
 
     monkeypatch.setattr(examiner.Examiner, "examine", twice)
-    ran = run("test", "--solver", "ddpcheck.oracle.engine:highs", "--json")
+    ran = run("test", "--solver", "ddpcheck.conformance.engine:highs", "--json")
     assert (ran.status, ran.json["passed"], ran.json["problems"]) == (3, False, 2)
     assert "interrupted after 2" in ran.err
 
 
 def test_several_jobs_pass_a_function_and_write_nothing():
-    ran = run("test", "--solver", "ddpcheck.oracle.engine:highs", "--examples", 2, "--jobs", 2, "--json")
+    ran = run("test", "--solver", "ddpcheck.conformance.engine:highs", "--examples", 2, "--jobs", 2, "--json")
     assert (ran.status, ran.json["passed"], ran.json["failures"], ran.json["problems"]) == (0, True, [], 15)
     assert list(Path().iterdir()) == []
 

@@ -5,7 +5,7 @@ import pytest
 from ddpref import InputError, Model, Options, load, solve
 from ddpref.exact import sddp
 from ddpref.exact.extensive import extensive_form
-from ddpref.model.failures import Undecided
+from ddpref.runs.failures import Undecided
 from random_lps import z3_minimum
 from small_problems import chain, paying
 from support import PUBLIC, case

@@ -7,7 +7,8 @@ from ddpref.model.cuts import Cut, Point
 from ddpref.model.errors import InputError
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row
-from ddpref.model.options import Options
+from ddpref.runs.options import Options
+from ddpref.runs.rules import apply
 
 
 def lines(*pairs):
@@ -23,7 +24,7 @@ def interval(lower, upper, *rows):
 
 
 def kept_by(name, cuts, points, previous=()):
-    return selection.apply(selection.rule_of(Options(name)), cuts, points, previous)
+    return apply(selection.rule_of(Options(name)), cuts, points, previous)
 
 
 # Heights at x = 0 are 0, 4, 4, -9, 1, and at x = 4 they are 4, 0, 0, 7, 1.

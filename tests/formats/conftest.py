@@ -11,7 +11,7 @@ from ddpref.formats.cuts import read_cuts, write_cuts
 from ddpref.formats.prices import read_prices
 from ddpref.formats.runs import read_run, write_run
 from ddpref.formats.toml import problem_from_toml
-from ddpref.model.options import Options
+from ddpref.runs.options import Options
 from ddpref.solving import solve
 
 PROBLEM = """

@@ -10,7 +10,7 @@ from ddpref.build import Model
 from ddpref.formats.cuts import cuts_from_json, cuts_to_json, read_cuts, write_cuts
 from ddpref.model.cuts import Cut
 from ddpref.model.errors import InputError
-from ddpref.model.options import Options
+from ddpref.runs.options import Options
 from ddpref.solving import solve
 from support import PUBLIC, case
 

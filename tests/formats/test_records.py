@@ -9,8 +9,8 @@ import pytest
 from ddpref.formats.certificates import read_certificate, write_certificate
 from ddpref.formats.runs import read_run, write_run
 from ddpref.model.errors import InputError
-from ddpref.model.options import Options
 from ddpref.proof.certificate import Certificate
+from ddpref.runs.options import Options
 from ddpref.solving import solve
 from support import case
 

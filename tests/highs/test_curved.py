@@ -4,10 +4,10 @@ from fractions import Fraction as F
 import pytest
 
 from ddpref import Options, exp, log, solve, sqrt
-from ddpref.highs.engine import Engine
+from ddpref.certifying.engine import Engine
 from ddpref.highs.tangents import STEEPEST, height, tangent
-from ddpref.model.failures import StageFailure
 from ddpref.model.functions import Exp, NegativeLog, Norm, Power, XLogX
+from ddpref.runs.failures import StageFailure
 from small_problems import chain, paying
 from support import ANSWERS, case
 

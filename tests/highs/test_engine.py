@@ -4,10 +4,11 @@ from fractions import Fraction as F
 import pytest
 
 from ddpref import InputError, Model, Options, load, solve
+from ddpref.certifying.engine import Engine
 from ddpref.exact import ddp
-from ddpref.highs.engine import Engine
+from ddpref.exact.extensive import extensive_form
 from ddpref.highs.extensive import optimum
-from ddpref.model.failures import StageFailure
+from ddpref.runs.failures import StageFailure
 from small_problems import chain, paying
 from support import ANSWERS, case
 
@@ -98,9 +99,9 @@ def test_a_problem_needs_no_state():
 
 @pytest.mark.parametrize("name", [*LINEAR, "reservoir-random", "no-recourse"])
 def test_the_extensive_form_gives_the_optimum_in_the_problems_own_sense(name):
-    assert optimum(case(name)) == pytest.approx(F(ANSWERS[name]["optimum"]))
+    assert optimum(case(name), extensive_form(case(name))) == pytest.approx(F(ANSWERS[name]["optimum"]))
 
 
 @pytest.mark.parametrize("name", ["unbounded", "quadratic"])
 def test_the_extensive_form_gives_nothing_where_highs_has_no_optimum(name):
-    assert optimum(case(name)) is None
+    assert optimum(case(name), extensive_form(case(name))) is None

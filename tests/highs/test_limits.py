@@ -6,7 +6,8 @@ from fractions import Fraction as F
 import pytest
 
 from ddpref import InputError, Options, exp, solve
-from ddpref.highs.engine import Engine
+from ddpref.certifying.engine import Engine
+from ddpref.exact.extensive import extensive_form
 from ddpref.highs.extensive import optimum
 from small_problems import chain, paying
 
@@ -79,7 +80,7 @@ def test_costs_that_are_all_tiny_are_refused_by_ddp_and_solved_exactly_by_the_ex
 def test_numbers_that_highs_would_change_are_refused_by_the_authors_names(problem, place):
     with pytest.raises(InputError, match=f"^[^#]*{re.escape(place)}[^#]*beyond HiGHS.*exact engine"):
         Engine(problem, Options())
-    assert optimum(problem) is None
+    assert optimum(problem, extensive_form(problem)) is None
 
 
 def test_a_huge_bound_on_a_variable_stands_for_none():

@@ -4,8 +4,8 @@ from statistics import fmean
 import pytest
 
 from ddpref import Model, Options, instances, load, solve, verify
+from ddpref.certifying.engine import Engine
 from ddpref.highs import solver
-from ddpref.highs.engine import Engine
 from support import PUBLIC, case
 
 

@@ -10,6 +10,7 @@ from ddpref.highs.pool import Pool
 from ddpref.model.cuts import Point
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row
+from ddpref.runs.rules import apply
 
 BOX = {"x": Range(F(-2), F(2)), "y": Range(F(-2), F(2))}
 DOMAINS = {
@@ -47,7 +48,7 @@ def test_each_rule_keeps_what_the_exact_rule_keeps_despite_ties_and_rounding(rul
                 c + rng.uniform(-1e-14, 1e-14) for c in (cuts[-1].intercept, *cuts[-1].slope)
             )
             pool.add(k, FloatCut(intercept, tuple(slope)), point, ())
-            kept = selection.apply(selection.rule_of(options), cuts, points, kept)
+            kept = apply(selection.rule_of(options), cuts, points, kept)
             kept = selection.useful(cuts, kept, domain) if usefulness else kept
             assert set(members(pool.selected)) == kept
 

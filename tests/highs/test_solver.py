@@ -8,8 +8,8 @@ from ddpref import instances
 from ddpref.exact.extensive import extensive_form
 from ddpref.highs import solver
 from ddpref.highs.matrix import matrix_of
-from ddpref.model import clock
-from ddpref.model.failures import Undecided
+from ddpref.runs import clock
+from ddpref.runs.failures import Undecided
 from support import case
 
 

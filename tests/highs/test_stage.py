@@ -5,12 +5,12 @@ from collections import Counter
 import pytest
 
 from ddpref import Cut, Options, instances
-from ddpref.exact import simplex
+from ddpref.certifying.engine import Engine
 from ddpref.exact.stage import stage_problem
 from ddpref.highs import bunching, solver
 from ddpref.highs.cuts import members, point_of
-from ddpref.highs.engine import Engine
 from ddpref.highs.stage import Subproblem
+from ddpref.lp import simplex
 from ddpref.model.numbers import ZERO, rational
 from support import case
 

@@ -5,8 +5,9 @@ from fractions import Fraction as F
 import numpy as np
 import pytest
 
+from ddpref.lp.rounding import rounded
 from ddpref.model.errors import InputError, suggestion
-from ddpref.model.numbers import MAX_DIGITS, decimal_text, rational, readable, rounded, text
+from ddpref.model.numbers import MAX_DIGITS, decimal_text, rational, readable, text
 
 
 @pytest.mark.parametrize(

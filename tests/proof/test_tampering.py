@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ddpref.exact import convex, simplex
 from ddpref.exact.extensive import extensive_form
+from ddpref.lp import convex, simplex
 from ddpref.model.errors import InputError
-from ddpref.model.failures import Undecided
 from ddpref.proof.checker import Refused, verify
+from ddpref.runs.failures import Undecided
 from ddpref.solving import solve
 from random_lps import z3_minimum
 from support import case

@@ -5,9 +5,10 @@ from fractions import Fraction as F
 import pytest
 
 from ddpref import InputError, Options, load, solve, verify
-from ddpref.exact import convex, ddp
-from ddpref.model import clock
+from ddpref.exact import ddp
+from ddpref.lp import convex
 from ddpref.model.cuts import Cut
+from ddpref.runs import clock
 from ddpref.solving.estimating import estimate
 from small_problems import chain, paying
 from support import ANSWERS, case

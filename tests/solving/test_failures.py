@@ -3,7 +3,7 @@ from fractions import Fraction as F
 import pytest
 
 from ddpref import Options, solve, verify
-from ddpref.model.failures import StageFailure, Undecided
+from ddpref.runs.failures import StageFailure, Undecided
 from ddpref.solving.diagnosis import diagnose
 from small_problems import chain, paying
 from support import case

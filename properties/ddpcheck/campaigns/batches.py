@@ -19,8 +19,8 @@ from ddpcheck.claims.scope import Scope
 from ddpref.exact.bounds import initial_bounds
 from ddpref.formats.toml import problem_to_toml
 from ddpref.model.errors import InputError
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
+from ddpref.runs.options import Options
 
 FAMILIES: dict[str, Callable[[], st.SearchStrategy[Problem]]] = {
     "linear": strategies.linear_problems,

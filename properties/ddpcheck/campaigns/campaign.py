@@ -11,7 +11,6 @@ from itertools import chain, count
 from operator import call, itemgetter
 from pathlib import Path
 
-import ddpcheck
 import ddpref
 from ddpcheck.campaigns import store
 from ddpcheck.campaigns.batches import FAMILIES, Batch, Orderings, Problems
@@ -22,7 +21,7 @@ from ddpcheck.claims.orderings import orderings, questions
 from ddpcheck.claims.report import Key, Report, Row
 from ddpcheck.claims.scope import Scope
 from ddpref.model.errors import InputError, require_instance
-from ddpref.model.options import Options, Rule, require_choice
+from ddpref.runs.options import Options, Rule, require_choice
 
 BATCH_SIZES = {"linear": 16, "convex": 4, "stochastic": 16}
 EXAMPLES = 220
@@ -157,7 +156,7 @@ def _settled(report: Report) -> frozenset[Key]:
 
 
 def _own_code() -> str:
-    packages = (Path(inspect.getfile(package)).parent for package in (ddpref, ddpcheck))
+    packages = (Path(inspect.getfile(ddpref)).parent, Path(__file__).parent.parent)
     return _digest(path for package in packages for path in sorted(package.rglob("*.py")))
 
 

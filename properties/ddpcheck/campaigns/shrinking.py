@@ -8,18 +8,18 @@ from fractions import Fraction
 from functools import partial
 from itertools import product
 
-from ddpref.exact.convex import Minimum, minimise, tightened
 from ddpref.exact.extensive import extensive_form
-from ddpref.exact.simplex import Warm
 from ddpref.exact.stage import stage_problem
+from ddpref.lp.convex import Minimum, minimise, tightened
+from ddpref.lp.simplex import Warm
 from ddpref.model.errors import InputError
 from ddpref.model.expressions import Expression, constant
-from ddpref.model.failures import Undecided
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Stage
+from ddpref.runs.failures import Undecided
 
 # A single stage has no cost-to-go, and a right solver need not take it.
 MIN_STAGES = 2

@@ -12,10 +12,10 @@ from ddpcheck.claims.judging import examine
 from ddpcheck.claims.ledger import Claim
 from ddpcheck.claims.report import Witness
 from ddpref.formats import write_problem
-from ddpref.model import clock
 from ddpref.model.errors import InputError
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
+from ddpref.runs import clock
+from ddpref.runs.options import Options
 
 SHRINK_SECONDS = 120
 

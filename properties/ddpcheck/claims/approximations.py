@@ -4,6 +4,7 @@ from ddpcheck.claims.envelopes import height, where_lower
 from ddpcheck.claims.heights import Checks
 from ddpcheck.claims.history import History
 from ddpref.exact import selection
+from ddpref.runs import rules
 
 
 def never_fall(history: History) -> Checks:
@@ -37,7 +38,7 @@ def usefulness_changes_nothing(history: History) -> Checks:
     for count, (k, _) in enumerate(made, 1):
         cuts = [cut for _, cut in made[:count]]
         previous = [i for i, (born, _) in enumerate(made) if k and born in history.selected[k - 1]]
-        chosen = [cuts[i] for i in sorted(selection.apply(rule, cuts, history.points[: k + 1], previous))]
+        chosen = [cuts[i] for i in sorted(rules.apply(rule, cuts, history.points[: k + 1], previous))]
         kept = history.approximations[k]
         state = where_lower(kept, chosen, history.domain)
         yield state is None or (

@@ -6,20 +6,20 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ddpcheck.claims.truth import AnySize
-from ddpref.exact import convex
-from ddpref.exact.enumeration import generators
 from ddpref.exact.extensive import extensive_form, levels, start_of
-from ddpref.exact.halfspaces import coordinates, halfspaces, opposite
-from ddpref.exact.lp import cone
 from ddpref.exact.stage import stage_problem
-from ddpref.model import clock
-from ddpref.model.failures import Undecided
+from ddpref.lp import convex
+from ddpref.lp.answers import cone
+from ddpref.lp.enumeration import generators
+from ddpref.lp.halfspaces import coordinates, halfspaces, opposite
 from ddpref.model.form import Form
 from ddpref.model.functions import Power, XLogX
 from ddpref.model.linear import Affine, Range
 from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
-from ddpref.model.wording import state_text
+from ddpref.runs import clock
+from ddpref.runs.failures import Undecided
+from ddpref.runs.wording import state_text
 
 # Stands for the paper's epsilon. A problem that needs a smaller one is reported as not shown.
 MARGIN = Fraction(1, 2**20)

@@ -5,8 +5,8 @@ from fractions import Fraction
 from ddpcheck.claims.envelopes import MINUS_INFINITY
 from ddpcheck.claims.heights import Checks, h2_as_used
 from ddpcheck.claims.trial import Trial, is_stable
-from ddpref.model.failures import Undecided
-from ddpref.model.wording import state_text
+from ddpref.runs.failures import Undecided
+from ddpref.runs.wording import state_text
 
 
 def convergence(trial: Trial) -> Checks:

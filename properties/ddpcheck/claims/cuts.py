@@ -3,9 +3,9 @@
 from ddpcheck.claims.heights import Checks
 from ddpcheck.claims.trial import Trial
 from ddpref.model.cuts import Cut, Point
-from ddpref.model.failures import Undecided
 from ddpref.model.numbers import ZERO
-from ddpref.model.wording import number
+from ddpref.runs.failures import Undecided
+from ddpref.runs.wording import number
 
 
 def cut_validity(trial: Trial) -> Checks:

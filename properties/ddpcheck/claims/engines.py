@@ -8,14 +8,14 @@ from itertools import chain, combinations
 from ddpcheck.claims.heights import Checks
 from ddpcheck.claims.history import History
 from ddpcheck.claims.trial import Trial, is_closed, iteration_limit
-from ddpref.exact import simplex
 from ddpref.exact.stage import stage_problem
+from ddpref.lp import simplex
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.errors import InputError
-from ddpref.model.failures import StageFailure, Undecided
 from ddpref.model.linear import Range, Row, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
-from ddpref.model.run import Run
+from ddpref.runs.failures import StageFailure, Undecided
+from ddpref.runs.record import Run
 
 # Two numbers agree if they differ by at most TOLERANCE * (1 + the size of the exact one).
 TOLERANCE = Fraction(1, 10**6)
@@ -70,7 +70,7 @@ def _comparisons(trial: Trial) -> Checks:
 
 def float_run(trial: Trial) -> Run:
     """As many iterations as the exact run took, and then as many as close the gap."""
-    from ddpref.highs.engine import Engine
+    from ddpref.certifying.engine import Engine
 
     problem, options = trial.problem, trial.run.options
     try:

@@ -4,12 +4,13 @@ from collections.abc import Collection
 from fractions import Fraction
 from functools import lru_cache
 
-from ddpref.exact import convex, simplex
-from ddpref.exact.stage import THETA, above
+from ddpref.exact.stage import above
+from ddpref.lp import convex, simplex
 from ddpref.model.cuts import Cut, Point
-from ddpref.model.failures import Undecided
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, dot
+from ddpref.model.stage import THETA
+from ddpref.runs.failures import Undecided
 
 # The maximum of no cuts. It is only ever compared.
 MINUS_INFINITY = float("-inf")

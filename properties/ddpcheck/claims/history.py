@@ -8,8 +8,8 @@ from functools import cached_property
 from ddpcheck.claims.envelopes import MINUS_INFINITY, Height, height
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
-from ddpref.model.run import Run
-from ddpref.model.wording import number, state_text
+from ddpref.runs.record import Run
+from ddpref.runs.wording import number, state_text
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from ddpcheck.claims.report import Findings, Key, Outcome, Report, Row, Witness
 from ddpcheck.claims.scope import Scope
 from ddpcheck.claims.trial import Trial, conduct, is_closed, is_enumerated, stages_for
 from ddpcheck.claims.truth import Truth
-from ddpref.model import clock
 from ddpref.model.errors import require_instance
-from ddpref.model.failures import Undecided
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem, require_problem
+from ddpref.runs import clock
+from ddpref.runs.failures import Undecided
+from ddpref.runs.options import Options
 
 LONG_RUN = 3
 # Gets the number of runs that are done, and of all runs.

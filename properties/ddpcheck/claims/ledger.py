@@ -7,7 +7,7 @@ from ddpcheck.claims import approximations, convergence, cuts, engines, heights,
 from ddpcheck.claims.heights import Checks
 from ddpcheck.claims.history import History
 from ddpcheck.claims.trial import Trial
-from ddpref.model.options import Options
+from ddpref.runs.options import Options
 
 Which = Callable[[Options], bool]
 

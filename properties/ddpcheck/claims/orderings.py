@@ -17,7 +17,8 @@ from ddpcheck.claims.scope import Scope
 from ddpref.exact import selection
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.numbers import ZERO
-from ddpref.model.options import Options, Rule
+from ddpref.runs.options import Options, Rule
+from ddpref.runs.rules import apply
 
 Ordering = tuple[int, ...]
 LONGEST_WITH_TIES = 3
@@ -80,7 +81,7 @@ def history_under(rule: Rule, cuts: Sequence[Cut], points: Sequence[Point]) -> H
     selected: list[list[int]] = []
     for count in range(1, len(cuts) + 1):
         previous = selected[-1] if selected else ()
-        selected.append(sorted(selection.apply(rule, cuts[:count], points[:count], previous)))
+        selected.append(sorted(apply(rule, cuts[:count], points[:count], previous)))
     return History(points, cuts, selected)
 
 

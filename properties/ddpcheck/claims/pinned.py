@@ -12,7 +12,7 @@ from ddpcheck.claims.report import Report
 from ddpcheck.claims.scope import Pass, Scope
 from ddpref.formats import read_problem
 from ddpref.model.cuts import Cut, Point
-from ddpref.model.options import Options, Rule
+from ddpref.runs.options import Options, Rule
 
 
 def newest_only(cuts: Sequence[Cut], points: Sequence[Point]) -> set[int]:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from ddpcheck.claims.assumptions import Assumption
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
+from ddpref.runs.options import Options
 
 Outcome = Literal["held", "refuted", "undecided"]
 

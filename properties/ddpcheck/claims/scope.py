@@ -8,7 +8,7 @@ from typing import Literal
 from ddpcheck.claims.ledger import CLAIMS, LEDGER, Claim
 from ddpref.model.errors import InputError, suggestion
 from ddpref.model.numbers import rational
-from ddpref.model.options import RULE_NAMES, Options, Rule
+from ddpref.runs.options import RULE_NAMES, Options, Rule
 
 Pass = Literal["backward", "forward"]
 PASSES: tuple[Pass, ...] = ("backward", "forward")

@@ -11,17 +11,17 @@ from functools import lru_cache
 
 from ddpcheck.claims.heights import Checks
 from ddpcheck.claims.trial import Trial
-from ddpref.exact import simplex
-from ddpref.exact.enumeration import generators
-from ddpref.exact.halfspaces import Halfspace, opposite, whole
-from ddpref.exact.lp import Polyhedron
 from ddpref.exact.stage import stage_problem
+from ddpref.lp import simplex
+from ddpref.lp.answers import Polyhedron
+from ddpref.lp.enumeration import generators
+from ddpref.lp.halfspaces import Halfspace, opposite, whole
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row, Values, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.stage import RESERVED
-from ddpref.model.wording import number
+from ddpref.runs.wording import number
 
 Vector = tuple[Fraction, ...]
 STEP, RATE = f"{RESERVED}step", f"{RESERVED}rate"

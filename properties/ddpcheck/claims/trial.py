@@ -10,18 +10,19 @@ from typing import Literal
 from ddpcheck.claims.envelopes import are_equal
 from ddpcheck.claims.history import History, value_text
 from ddpcheck.claims.truth import AnySize, Truth
-from ddpref.exact import ddp, sddp, vertices
-from ddpref.exact.lp import Solution
+from ddpref.exact import ddp, sddp
 from ddpref.exact.policy import CONVEX_GAP
 from ddpref.exact.stage import Stages
-from ddpref.model import clock
+from ddpref.lp import vertices
+from ddpref.lp.answers import Solution
 from ddpref.model.cuts import Cut
-from ddpref.model.failures import StageFailure, Undecided
 from ddpref.model.form import Form
 from ddpref.model.numbers import ZERO
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
-from ddpref.model.run import Iteration, Run
+from ddpref.runs import clock
+from ddpref.runs.failures import StageFailure, Undecided
+from ddpref.runs.options import Options
+from ddpref.runs.record import Iteration, Run
 
 Ending = Literal["stable", "gap", "cycle", "failure", "limit"]
 

@@ -7,17 +7,18 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from ddpref.exact import convex, simplex
-from ddpref.exact.extensive import extensive_form, is_walkable, levels
-from ddpref.exact.lp import Solution, Solver
-from ddpref.exact.solvers import LARGE
+from ddpref.exact.extensive import extensive_form, levels
 from ddpref.exact.truth import Excess, cost_to_go, excess
+from ddpref.lp import convex, simplex
+from ddpref.lp.answers import Solution, Solver
+from ddpref.lp.solvers import LARGE
 from ddpref.model.cuts import Cut, Point
-from ddpref.model.failures import Undecided
 from ddpref.model.form import Form
 from ddpref.model.linear import Range, Row
 from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
+from ddpref.runs.failures import Undecided
+from ddpref.runs.trees import is_walkable
 
 
 class Value(NamedTuple):
@@ -82,7 +83,7 @@ class AnySize:
     def __call__(self, lp: Form) -> Solution:
         if len(lp.bounds) <= LARGE:
             return self._small(lp)
-        from ddpref.highs import exact_lp
+        from ddpref.certifying import exact_lp
 
         return exact_lp.solve(lp)
 

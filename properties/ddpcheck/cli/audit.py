@@ -22,10 +22,10 @@ from ddpcheck.cli.progress import progress
 from ddpcheck.plots import check_plot
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.problem import Problem
-from ddpref.model.wording import number
+from ddpref.runs.wording import number
 
 if TYPE_CHECKING:
-    from ddpcheck.oracle.auditing import Audit, CutVerdict
+    from ddpcheck.auditing.verdicts import Audit, CutVerdict
     from ddpref.formats.cuts import FileCut
 
 SHOWN = 10
@@ -51,10 +51,10 @@ def audit(
     as_json: Json = False,
 ) -> Status:
     """Judge each cut in a file, exactly and over all states."""
-    from ddpcheck.oracle import auditing
+    from ddpcheck.auditing.verdicts import audit_cuts, checked_tolerance
     from ddpref.formats.cuts import read_cuts
 
-    allowed = auditing.checked_tolerance(parse_number(tolerance, "--tolerance"))
+    allowed = checked_tolerance(parse_number(tolerance, "--tolerance"))
     if plot:
         require_extra("plot", "--plot")
         check_plot(plot)
@@ -62,7 +62,7 @@ def audit(
     problem = load_problem(source)
     cuts = read_cuts(cut_file, problem)
     with progress("cuts") as update:
-        found = auditing.audit_cuts(problem, cuts, tolerance=allowed, time_limit=time_limit, progress=update)
+        found = audit_cuts(problem, cuts, tolerance=allowed, time_limit=time_limit, progress=update)
 
     _report(problem, found, allowed)
     if plot:
@@ -84,7 +84,7 @@ def _row(row: CutVerdict) -> dict[str, object]:
 
 
 def _report(problem: Problem, found: Audit, tolerance: Fraction) -> None:
-    from ddpcheck.oracle.auditing import explanation
+    from ddpcheck.auditing.verdicts import explanation
 
     rows = {verdict: [row for row in found.cuts if row.verdict == verdict] for verdict in DETAILS}
     positions = {stage.name: t for t, stage in enumerate(problem.stages)}

@@ -9,7 +9,7 @@ from ddpcheck.claims.report import Report, Row
 from ddpcheck.claims.scope import Scope
 from ddpcheck.cli.output import command_line, plain, table
 from ddpref.model.numbers import readable
-from ddpref.model.options import Options, Rule
+from ddpref.runs.options import Options, Rule
 
 LEGEND = """A number: the claim held on that many runs. +u: with the usefulness test. -: not about that rule.
 refuted: false there, and no proof says otherwise. FAULT: false where a proof says that it must hold."""

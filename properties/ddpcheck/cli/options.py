@@ -16,8 +16,8 @@ import typer
 from ddpcheck.cli.output import note, plain
 from ddpref.model.errors import InputError
 from ddpref.model.numbers import rational
-from ddpref.model.options import Options, Rule
 from ddpref.model.problem import Problem
+from ddpref.runs.options import Options, Rule
 
 PROBLEM_HELP = "A .toml or .sof.json file, or a built-in such as inventory:T=96 or portfolio:T=90,n=50."
 SELECT_HELP = "The cut selection rule: none, level1, territory, lml1, level2, level3, ... or module:function."

@@ -9,7 +9,7 @@ from ddpcheck.cli.options import Json, check_outputs, require_extra
 from ddpcheck.cli.output import Status, emit, note, plain, say, table
 from ddpcheck.cli.progress import progress
 from ddpref.model.errors import InputError
-from ddpref.model.options import Options
+from ddpref.runs.options import Options
 
 if TYPE_CHECKING:
     from ddpcheck.experiments.bench import Bench, Table

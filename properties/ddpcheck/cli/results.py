@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ddpcheck.cli.output import decimal, say
 from ddpref.model.numbers import text
-from ddpref.model.run import Iteration
+from ddpref.runs.record import Iteration
 
 if TYPE_CHECKING:
     from ddpref.solving import Result

@@ -11,7 +11,7 @@ from ddpcheck.cli.output import Status, emit, note, plain, say
 from ddpcheck.cli.results import IterationTable, result_fields, result_text
 from ddpcheck.plots import check_plot
 from ddpref.model.errors import InputError
-from ddpref.model.options import Options
+from ddpref.runs.options import Options
 
 if TYPE_CHECKING:
     from ddpref.solving import Result

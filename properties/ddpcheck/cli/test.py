@@ -15,8 +15,8 @@ from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
 
 if TYPE_CHECKING:
-    from ddpcheck.oracle.examiner import Solver
-    from ddpcheck.oracle.suite import Report
+    from ddpcheck.conformance.examiner import Solver
+    from ddpcheck.conformance.suite import Report
 
 SOLVER_HELP = "A command that speaks the protocol, or module:function."
 REMARKS_SHOWN = 5
@@ -47,11 +47,11 @@ def test(
     as_json: Json = False,
 ) -> Status:
     """Test a solver in any language against exact answers, and shrink what fails."""
+    from ddpcheck.auditing.verdicts import checked_tolerance
     from ddpcheck.campaigns.workers import WorkerLost
-    from ddpcheck.oracle.auditing import checked_tolerance
-    from ddpcheck.oracle.examiner import Setup
-    from ddpcheck.oracle.saving import description, save
-    from ddpcheck.oracle.suite import run_suite
+    from ddpcheck.conformance.examiner import Setup
+    from ddpcheck.conformance.saving import description, save
+    from ddpcheck.conformance.suite import run_suite
 
     allowed = checked_tolerance(parse_number(tolerance, "--tolerance"))
     _check_folder(out)
@@ -112,7 +112,7 @@ def _check_folder(out: Path) -> None:
 
 
 def _summarise(report: "Report") -> None:
-    from ddpcheck.oracle.faults import CHECKS
+    from ddpcheck.conformance.faults import CHECKS
 
     failed = {failure.check for failure in report.failures}
     rows = [

@@ -7,11 +7,11 @@ from fractions import Fraction
 from importlib import import_module
 
 from ddpcheck.experiments.grid import grid_optimum
-from ddpref.model import clock
 from ddpref.model.numbers import rational
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
-from ddpref.model.run import Run
+from ddpref.runs import clock
+from ddpref.runs.options import Options
+from ddpref.runs.record import Run
 from ddpref.solving import Result, solve
 from ddpref.solving.iterating import Progress
 from ddpref.solving.result import why_stopped
@@ -35,8 +35,8 @@ class Cell:
 def measure(problem: Problem, algorithm: str, gap: Fraction, limit: float, progress: Progress) -> Cell:
     """The algorithm is "Simplex", "DP" (for the inventory problem alone), or one of VARIANTS."""
     # A cell pays neither for imports nor for the garbage collector's visits to what earlier cells left.
-    for module in ("engine", "extensive"):
-        import_module(f"ddpref.highs.{module}")
+    for module in ("certifying.engine", "highs.extensive"):
+        import_module(f"ddpref.{module}")
     gc.collect()
     gc.freeze()
     try:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ddpref.instances.paper import BACKORDER_COST, HOLDING_COST, INITIAL_STOCK, demand, ordering_cost
-from ddpref.model import clock
+from ddpref.runs import clock
 
 LOWEST, HIGHEST, POINTS = -100, 2000, 2001
 

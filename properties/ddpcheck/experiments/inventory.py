@@ -13,7 +13,7 @@ from ddpcheck.plots.runs import draw_selection
 from ddpcheck.plots.sections import Section
 from ddpref.instances import inventory
 from ddpref.model.cuts import Cut
-from ddpref.model.run import Run
+from ddpref.runs.record import Run
 
 GAP = "0.1"
 GAPS_HORIZON = 400

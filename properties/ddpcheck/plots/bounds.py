@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ddpref.highs.matrix import Floats, double
-from ddpref.model.run import Run
+from ddpref.runs.record import Run
 
 
 def draw_bounds(axes: Axes, run: Run) -> None:

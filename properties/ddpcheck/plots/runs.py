@@ -8,7 +8,7 @@ from ddpcheck.plots.bounds import draw_bounds
 from ddpcheck.plots.canvas import label, panels
 from ddpcheck.plots.cuts import MAX_PANELS, draw_cuts, spread
 from ddpcheck.plots.sections import Section, section
-from ddpref.model.run import Run
+from ddpref.runs.record import Run
 
 
 def plot_run(run: Run, path: Path) -> None:

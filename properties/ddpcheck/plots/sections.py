@@ -8,16 +8,18 @@ from math import nan
 
 import numpy as np
 
-from ddpref.exact import convex
-from ddpref.exact.extensive import extensive_form, is_walkable, start_of
-from ddpref.highs import exact_lp, solver
+from ddpref.certifying import exact_lp
+from ddpref.exact.extensive import extensive_form, start_of
+from ddpref.highs import solver
 from ddpref.highs.matrix import Floats, double, matrix_of
-from ddpref.model import clock
+from ddpref.lp import convex
 from ddpref.model.cuts import Cut
-from ddpref.model.failures import Undecided
 from ddpref.model.linear import Affine, Range, Row
 from ddpref.model.numbers import ONE, rational
 from ddpref.model.problem import Problem
+from ddpref.runs import clock
+from ddpref.runs.failures import Undecided
+from ddpref.runs.trees import is_walkable
 
 MAX_VARIABLES = 15_000
 SECONDS = 10

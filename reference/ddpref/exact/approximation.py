@@ -1,10 +1,11 @@
 """The approximation of one stage's cost-to-go: every cut made so far, and those selected."""
 
+from ddpref.deriving.cuts import Proved
 from ddpref.exact import selection
-from ddpref.exact.proofs import Proved
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
-from ddpref.model.options import Options
+from ddpref.runs import rules
+from ddpref.runs.options import Options
 
 
 class Approximation:
@@ -26,7 +27,7 @@ class Approximation:
         self.proofs.append(proved)
         self.born.append(iteration)
         cuts = [proof.cut for proof in self.proofs]
-        self.kept = selection.apply(selection.rule_of(self.options), cuts, self.points, self.kept)
+        self.kept = rules.apply(selection.rule_of(self.options), cuts, self.points, self.kept)
         if self.options.usefulness:
             self.kept = selection.useful(cuts, self.kept, self.domain)
         distinct: dict[Cut, Proved] = {self.bound.cut: self.bound} if self.bound else {}

@@ -3,19 +3,21 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from ddpref.exact import convex, simplex
-from ddpref.exact.extensive import extensive_form, is_walkable
-from ddpref.exact.lp import Solver
-from ddpref.exact.proofs import Proved
+from ddpref.deriving.cuts import Proved
+from ddpref.exact.extensive import extensive_form
 from ddpref.exact.truth import excess
 from ddpref.exact.unfolding import proved_cut
+from ddpref.lp import convex, simplex
+from ddpref.lp.answers import Solver
+from ddpref.lp.rounding import rounded
 from ddpref.model.cuts import Cut
 from ddpref.model.errors import InputError
-from ddpref.model.failures import Undecided
-from ddpref.model.numbers import ZERO, rounded
-from ddpref.model.options import Options
+from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
-from ddpref.model.wording import number, state_text
+from ddpref.runs.failures import Undecided
+from ddpref.runs.options import Options
+from ddpref.runs.trees import is_walkable
+from ddpref.runs.wording import number, state_text
 
 # A starting bound need not be sharp.
 DERIVED_TOLERANCE = Fraction(1, 100)

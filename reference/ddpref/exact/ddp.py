@@ -1,7 +1,7 @@
 """Dual dynamic programming with cut selection (Section 4)."""
 
 from ddpref.exact.policy import Policy
-from ddpref.model.run import Iteration
+from ddpref.runs.record import Iteration
 
 
 class Engine(Policy):

@@ -9,14 +9,14 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from ddpref.model import clock
 from ddpref.model.errors import InputError
 from ddpref.model.form import Epigraph, Form
 from ddpref.model.linear import Affine, Range, Row, weighted_sum
 from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
+from ddpref.runs import clock
+from ddpref.runs.trees import MAX_TREE, is_walkable
 
-MAX_TREE = 20_000
 START = "start"
 
 
@@ -30,11 +30,6 @@ class Node(NamedTuple):
 
     def name(self, own: str) -> str:
         return f"{self.label}|{own}"
-
-
-def is_walkable(problem: Problem, first: int = 0) -> bool:
-    """A tree counts as too large only through its outcomes: a chain of any length can be walked."""
-    return problem.tree_size(first) <= max(MAX_TREE, len(problem.stages) - first)
 
 
 def start_of(problem: Problem, first: int) -> tuple[str, ...]:

@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ddpref.exact import convex
+from ddpref.deriving.cuts import Proved, derivations, expectation, shortened
 from ddpref.exact.approximation import Approximation
 from ddpref.exact.bounds import initial_bounds
-from ddpref.exact.proofs import Proved, derivations, expectation, shortened
-from ddpref.exact.solvers import SOLVERS
 from ddpref.exact.stage import Answer, Stages
-from ddpref.model import clock
+from ddpref.lp import convex
+from ddpref.lp.solvers import SOLVERS
 from ddpref.model.cuts import Point
 from ddpref.model.linear import Values
 from ddpref.model.numbers import ZERO
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
-from ddpref.model.run import Iteration, Step
 from ddpref.proof.certificate import Certificate
+from ddpref.runs import clock
+from ddpref.runs.options import Options
+from ddpref.runs.record import Iteration, Step
 
 CONVEX_GAP = Fraction(1, 10**4)
 

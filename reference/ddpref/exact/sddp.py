@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from fractions import Fraction
 from math import lcm
 
-from ddpref.exact.extensive import is_walkable
 from ddpref.exact.policy import Policy
 from ddpref.exact.stage import Answer, Stages
 from ddpref.model.cuts import Point
-from ddpref.model.failures import Undecided
 from ddpref.model.numbers import ONE, ZERO
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
-from ddpref.model.run import Iteration
+from ddpref.runs.failures import Undecided
+from ddpref.runs.options import Options
+from ddpref.runs.record import Iteration
+from ddpref.runs.trees import is_walkable
 
 MAX_ITERATIONS_BETWEEN_WALKS = 10
 

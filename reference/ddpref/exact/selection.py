@@ -3,19 +3,16 @@ indices of the cuts to keep. It may take a third argument: the indices kept befo
 From minus infinity the first trial points have no cut, so there can be more points than cuts.
 """
 
-import inspect
-import traceback
 from collections.abc import Collection, Iterable, Sequence
 from functools import partial
-from numbers import Integral
 
-from ddpref.exact import simplex
-from ddpref.exact.stage import THETA, above
+from ddpref.exact.stage import above
+from ddpref.lp import simplex
 from ddpref.model.cuts import Cut, Point
-from ddpref.model.errors import InputError
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range
-from ddpref.model.options import Options, Rule
+from ddpref.model.stage import THETA
+from ddpref.runs.options import Options, Rule
 
 
 def highest(cuts: Sequence[Cut], point: Point, among: Iterable[int] | None = None) -> list[int]:
@@ -84,32 +81,3 @@ def rule_of(options: Options) -> Rule:
     if callable(options.select):
         return options.select
     return RULES.get(options.select) or partial(level_h, h=options.level)
-
-
-def apply(rule: Rule, cuts: Sequence[Cut], points: Sequence[Point], previous: Collection[int]) -> set[int]:
-    """What any rule keeps. A user's rule gets copies, and its answer is checked."""
-    arguments = (tuple(cuts), tuple(points), frozenset(previous))
-    try:
-        answer = rule(*arguments[: 3 if _takes_previous(rule) else 2])
-        kept = list(answer) if isinstance(answer, Iterable) else None
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:2]
-        place = "".join(f" (line {frame.lineno} of {frame.filename})" for frame in frames)
-        raise InputError(f"the selection rule raised {type(error).__name__}: {error}{place}") from error
-    if kept is None:
-        raise InputError(f"the selection rule gave {answer!r:.60}, not a collection of indices")
-    for index in kept:
-        if isinstance(index, bool) or not isinstance(index, Integral) or not 0 <= int(index) < len(cuts):
-            raise InputError(
-                f"the selection rule gave {index!r:.60}, not an index of a cut from 0 to {len(cuts) - 1}"
-            )
-    return set(map(int, kept))
-
-
-def _takes_previous(rule: Rule) -> bool:
-    parameters = list(inspect.signature(rule).parameters.values())[2:3]
-    return any(
-        p.kind != p.KEYWORD_ONLY and (p.default is p.empty or p.name == "previous")
-        for p in parameters
-        if p.kind != p.VAR_KEYWORD
-    )

@@ -6,20 +6,18 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 
-from ddpref.exact import convex, simplex
-from ddpref.exact.lp import Duals, Polyhedron, Solver
-from ddpref.exact.solvers import LARGE, by_size
+from ddpref.lp import convex, simplex
+from ddpref.lp.answers import Duals, Polyhedron, Solver
+from ddpref.lp.solvers import LARGE, by_size
 from ddpref.model.cuts import Cut, Point
-from ddpref.model.failures import StageFailure, Undecided
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row, Values
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
-from ddpref.model.stage import RESERVED
+from ddpref.model.stage import THETA
 from ddpref.proof.certificate import Multipliers
 from ddpref.proof.checker import outcome_bound
-
-THETA = f"{RESERVED}theta"
+from ddpref.runs.failures import StageFailure, Undecided
 
 
 @dataclass(frozen=True)

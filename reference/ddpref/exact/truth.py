@@ -5,9 +5,9 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from ddpref.exact import convex, simplex
 from ddpref.exact.extensive import extensive_form, start_of
-from ddpref.exact.lp import Solver
+from ddpref.lp import convex, simplex
+from ddpref.lp.answers import Solver
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.linear import dot, weighted_sum
 from ddpref.model.numbers import ONE, ZERO

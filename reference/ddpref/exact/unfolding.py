@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from ddpref.exact.convex import Minimum
+from ddpref.deriving.cuts import Proved, derivations, derive
 from ddpref.exact.extensive import START, levels
-from ddpref.exact.proofs import Proved, derivations, derive
+from ddpref.lp.convex import Minimum
 from ddpref.model.form import Plane
 from ddpref.model.linear import Values
 from ddpref.model.numbers import ONE

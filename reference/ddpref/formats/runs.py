@@ -8,9 +8,9 @@ from ddpref.formats.files import FilePath, json_text, located, read_json, write_
 from ddpref.formats.tree import Node
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.errors import InputError
-from ddpref.model.options import Options, Rule
 from ddpref.model.problem import Problem
-from ddpref.model.run import Iteration, Run, Step
+from ddpref.runs.options import Options, Rule
+from ddpref.runs.record import Iteration, Run, Step
 
 FORMAT, VERSION = "ddpcheck run", 1
 _OPTIONS = ("select", "usefulness", "passes", "bound", "lp", "gap", "max_iterations", "time_limit", "seed")

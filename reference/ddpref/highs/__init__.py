@@ -1,1 +1,1 @@
-"""The floating-point engine, and the repair of its answers into certificates. Nothing here is trusted."""
+"""The floating-point engine. It knows no certificate."""

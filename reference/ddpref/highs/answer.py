@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from highspy import HighsBasis
 
-from ddpref.exact.stage import THETA
 from ddpref.highs.cuts import FloatCut, State
 from ddpref.highs.tangents import Tangent
 from ddpref.model.form import Form
+from ddpref.model.stage import THETA
 
 # What a row beyond the form's own stands for: a cut of the next stage, by its index, or a tangent plane.
 Added = int | Tangent

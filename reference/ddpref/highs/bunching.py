@@ -12,12 +12,11 @@ from operator import mul
 import numpy as np
 
 from ddpref.highs.answer import Answer
-from ddpref.highs.basis import BASIC, codes
 from ddpref.highs.cuts import FloatCut, State
 from ddpref.highs.faces import affine_maps
 from ddpref.highs.matrix import Matrix
 from ddpref.highs.pool import Pool
-from ddpref.highs.solver import ROUNDING, TOLERANCE
+from ddpref.highs.solver import BASIC, ROUNDING, TOLERANCE, codes
 
 MAX_COLUMNS_AND_ROWS = 40
 MAX_FACES = 4

@@ -17,11 +17,11 @@ from ddpref.highs.pool import Pool
 from ddpref.highs.solver import TOLERANCE, Status, accepted
 from ddpref.highs.tangents import Tangent, height, tangent
 from ddpref.highs.warm import WarmModel
-from ddpref.model import clock
-from ddpref.model.failures import Undecided
 from ddpref.model.form import Epigraph, Form
 from ddpref.model.functions import Curved
 from ddpref.model.numbers import ZERO
+from ddpref.runs import clock
+from ddpref.runs.failures import Undecided
 
 MAX_ROUNDS = 300
 PLANES_PER_ARGUMENT = 30

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from math import inf
 
-from ddpref.exact.extensive import is_walkable
 from ddpref.highs import scenarios
 from ddpref.highs.answer import Answer
-from ddpref.highs.bounds import Bounds
 from ddpref.highs.cuts import FloatCut, State
 from ddpref.highs.limits import require_usable_units
 from ddpref.highs.matrix import INFINITE, double
@@ -16,12 +14,12 @@ from ddpref.highs.pool import Pool
 from ddpref.highs.record import Steps
 from ddpref.highs.scenarios import Walk
 from ddpref.highs.stage import subproblems
-from ddpref.model import clock
 from ddpref.model.numbers import rational
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
-from ddpref.model.run import Iteration
-from ddpref.proof.certificate import Certificate
+from ddpref.runs import clock
+from ddpref.runs.options import Options
+from ddpref.runs.record import Iteration
+from ddpref.runs.trees import is_walkable
 
 CONVEX_GAP = 1e-4
 MAX_ITERATIONS_BETWEEN_WALKS = 20
@@ -40,10 +38,7 @@ class Engine:
         self._born = [pool.born for pool in self._pools]
         futures = [*self._pools[1:], None]
         self._subproblems = [subproblems(problem, t, futures[t], self._tolerance()) for t in self._stages]
-        self._flat = Bounds(problem, options)
-        self.bounds = self._flat.values
-        for pool, bound in zip(self._pools, self.bounds, strict=True):
-            pool.bound = -inf if bound is None or bound <= -INFINITE else double(bound)
+        self.bounds: tuple[Fraction | None, ...] = (None,) * len(self._pools)
 
         self._random = random.Random(options.seed)
         self._next_scenario: Sequence[int] = ()
@@ -51,6 +46,12 @@ class Engine:
         self._count = 0
         self._best_bound: tuple[float, Sequence[Answer]] | None = None
         self._best_policy: Walk | None = None
+
+    def start_from(self, bounds: Sequence[Fraction | None]) -> None:
+        """A flat bound under each cost-to-go, before the first iteration."""
+        self.bounds = tuple(bounds)
+        for pool, bound in zip(self._pools, bounds, strict=True):
+            pool.bound = -inf if bound is None or bound <= -INFINITE else double(bound)
 
     def iterate(self) -> Iteration:
         clock.check()
@@ -86,18 +87,6 @@ class Engine:
     def simulate(self) -> Fraction:
         """The discounted cost of the policy on one sampled scenario."""
         return rational(self._discounted(self._follow(self._sample())))
-
-    def certificate(self) -> Certificate:
-        """The best bound and policy so far, worked out again exactly. A side that resists is left empty."""
-        from ddpref.highs.exact_cuts import proved_cuts
-        from ddpref.highs.exact_policy import exact_decisions
-
-        problem, bound, policy = self._problem, self._best_bound, self._best_policy
-        return Certificate(
-            problem.states,
-            proved_cuts(problem, bound[1], self._pools, self._flat) if bound else (),
-            exact_decisions(problem, policy.answers, self._pools, self._tolerance()) if policy else (),
-        )
 
     def _tolerance(self) -> float:
         """For a convex stage. The errors of all stages add up to a small part of the gap."""

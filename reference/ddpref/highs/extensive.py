@@ -1,19 +1,18 @@
 """The extensive form in floating point."""
 
-from ddpref.exact.extensive import extensive_form
 from ddpref.highs import solver
 from ddpref.highs.limits import require_in_range, require_usable_units
 from ddpref.highs.matrix import matrix_of
 from ddpref.model.errors import InputError
-from ddpref.model.failures import Undecided
+from ddpref.model.form import Form
 from ddpref.model.problem import Problem
+from ddpref.runs.failures import Undecided
 
 
-def optimum(problem: Problem) -> float | None:
+def optimum(problem: Problem, form: Form) -> float | None:
     """In the problem's own sense. None if HiGHS finds none or cannot take it, as when it is convex."""
     if not problem.is_linear:
         return None
-    form = extensive_form(problem)
     matrix = matrix_of(form)
     try:
         require_usable_units(problem)

@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from ddpref.highs.basis import AT_UPPER, BASIC
 from ddpref.highs.matrix import Floats, Matrix
+from ddpref.highs.solver import AT_UPPER, BASIC
 
 MAX_CONDITION = 1e4
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from math import inf
 
-from ddpref.exact.selection import apply
 from ddpref.highs.answer import FLAT, Answer
 from ddpref.highs.cuts import FloatCut, State, Table, members, point_of, set_of
 from ddpref.highs.matrix import Floats
@@ -11,7 +10,8 @@ from ddpref.highs.selection import Selector, named
 from ddpref.highs.usefulness import Usefulness
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
-from ddpref.model.options import Options, Rule
+from ddpref.runs.options import Options, Rule
+from ddpref.runs.rules import apply
 
 
 class Pool:

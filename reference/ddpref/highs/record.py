@@ -6,7 +6,7 @@ from typing import overload
 
 from ddpref.highs.cuts import FloatCut, State, members, point_of
 from ddpref.model.numbers import rational
-from ddpref.model.run import Step
+from ddpref.runs.record import Step
 
 
 @dataclass(frozen=True)

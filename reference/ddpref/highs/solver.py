@@ -1,17 +1,17 @@
 """Calls to HiGHS. It raises nothing itself, so every status is read here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import ceil, log2
 from threading import Event, Thread
 from typing import Literal
 
 import numpy as np
-from highspy import HighsModelStatus, HighsStatus, MatrixFormat, ObjSense
+from highspy import HighsBasisStatus, HighsModelStatus, HighsStatus, MatrixFormat, ObjSense
 from highspy._core import _Highs, cb
 
 from ddpref.highs.matrix import SMALLEST, Matrix
-from ddpref.model import clock
-from ddpref.model.failures import Undecided
+from ddpref.runs import clock
+from ddpref.runs.failures import Undecided
 
 # The base class of highspy.Highs, whose modelling layer costs more to build than a small stage does to solve.
 Highs = _Highs
@@ -23,12 +23,17 @@ ROUNDING = 1e-12
 _PLAIN_TO_SEE = 1e-5
 _LONG_ENTRIES = 5000
 
+BASIC, AT_UPPER = HighsBasisStatus.kBasic.value, HighsBasisStatus.kUpper.value
 _OPTIMAL, _ERROR = HighsModelStatus.kOptimal.value, HighsStatus.kError.value
 _VERDICTS: dict[HighsModelStatus, Status] = {
     HighsModelStatus.kOptimal: "optimal",
     HighsModelStatus.kInfeasible: "infeasible",
     HighsModelStatus.kUnbounded: "unbounded",
 }
+
+
+def codes(statuses: Iterable[HighsBasisStatus]) -> list[int]:
+    return [status.value for status in statuses]
 
 
 def _within(tolerance: float) -> dict[str, str | float]:

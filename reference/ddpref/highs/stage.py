@@ -9,10 +9,10 @@ from ddpref.highs.matrix import Matrix
 from ddpref.highs.pool import Pool
 from ddpref.highs.solver import TOLERANCE
 from ddpref.highs.warm import WarmModel, stage_matrix
-from ddpref.model import clock
 from ddpref.model.errors import InputError
-from ddpref.model.failures import StageFailure
 from ddpref.model.problem import Problem
+from ddpref.runs import clock
+from ddpref.runs.failures import StageFailure
 
 REMEMBERED_STATES = 64
 

@@ -2,15 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-from ddpref.model.form import Form, Plane
 from ddpref.model.functions import Curved, Exp, NegativeLog, Norm, Power, Scalar, XLogX
-from ddpref.model.numbers import rational, rounded
 
 STEEP, STEEPEST = 1e5, 1e12
-# How many digits the planes and cuts of a certificate keep.
-DIGITS = 30
 
 
 class Tangent(NamedTuple):
@@ -93,10 +89,3 @@ def _touching(function: Scalar, at: float) -> tuple[float, float]:
         return slope, _scalar_height(function, at) - slope * at
     except OverflowError:
         return math.inf, 0.0
-
-
-def exact_plane(form: Form, tangent: Tangent) -> Plane | None:
-    """The highest plane of that slope that the checker accepts, with a short intercept."""
-    slope = tuple(map(rational, tangent.slope))
-    ceiling = cast(Curved, form.curves[tangent.curve].function).ceiling(slope)
-    return None if ceiling is None else Plane(tangent.curve, slope, rounded(ceiling, DIGITS))

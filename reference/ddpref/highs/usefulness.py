@@ -6,13 +6,13 @@ from math import inf
 
 import numpy as np
 
-from ddpref.exact.stage import THETA
 from ddpref.highs.cuts import State, members, set_of
 from ddpref.highs.matrix import Floats, matrix_of
 from ddpref.highs.selection import HEIGHT_TOLERANCE
 from ddpref.highs.solver import accepted, load, run
-from ddpref.model import clock
 from ddpref.model.form import Form
+from ddpref.model.stage import THETA
+from ddpref.runs import clock
 
 
 class Usefulness:

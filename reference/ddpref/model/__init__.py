@@ -1,1 +1,1 @@
-"""Problems, cuts and runs, as frozen values. Standard library only: the checker trusts this package."""
+"""What a problem means, and nothing else. Standard library only: the checker trusts this package."""

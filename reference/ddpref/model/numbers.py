@@ -1,8 +1,6 @@
 """Numbers mean what was typed: 0.1 is 1/10."""
 
-import math
 import re
-from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational, Real
@@ -66,15 +64,3 @@ def readable(value: Fraction) -> str:
     """The exact value, as a decimal where that is short and as a ratio otherwise."""
     ratio, decimal = text(value), decimal_text(value)
     return decimal if decimal is not None and len(decimal) <= len(ratio) + 4 else ratio
-
-
-def rounded(value: Fraction, digits: int, direction: Callable[[Fraction], int] = math.floor) -> Fraction:
-    """A number of bounded size near `value`, with `digits` places: up to twice as many if it is small.
-
-    A value that is short already, such as 1/3, is kept.
-    """
-    if value.denominator <= 10**digits:
-        return value
-    magnitude = (value.numerator.bit_length() - value.denominator.bit_length()) * 3 // 10
-    scale = 10 ** (digits + min(max(-magnitude, 0), digits))
-    return Fraction(direction(value * scale), scale)

@@ -11,6 +11,8 @@ from ddpref.model.numbers import ONE, readable
 
 # Names that ddpcheck makes up, for helper variables and unnamed constraints, start with this.
 RESERVED = "#"
+# The variable that stands for the cost-to-go in a stage's LP.
+THETA = f"{RESERVED}theta"
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """One front door to both engines and both methods. Nothing leaves it as proved without the checker."""
 
-from ddpref.model import clock
 from ddpref.model.errors import require_instance
-from ddpref.model.failures import Undecided
-from ddpref.model.options import Options, require_choice
 from ddpref.model.problem import Problem, require_problem
+from ddpref.runs import clock
+from ddpref.runs.failures import Undecided
+from ddpref.runs.options import Options, require_choice
 from ddpref.solving.iterating import Driver, Progress
 from ddpref.solving.result import Estimate, Result, why_stopped
 from ddpref.solving.whole import solve_whole

@@ -4,18 +4,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from ddpref.exact import convex
-from ddpref.exact.extensive import extensive_form, is_walkable
-from ddpref.exact.proofs import Proved, derivations, derive
+from ddpref.deriving.cuts import Proved, derivations, derive
+from ddpref.exact.extensive import extensive_form
 from ddpref.exact.stage import stage_problem
 from ddpref.exact.unfolding import proved_cut
-from ddpref.model.failures import StageFailure, Undecided
+from ddpref.lp import convex
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row
 from ddpref.model.numbers import ONE, ZERO
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Certificate, Multipliers
+from ddpref.runs.failures import StageFailure, Undecided
+from ddpref.runs.options import Options
+from ddpref.runs.trees import is_walkable
 from ddpref.solving import explanations
 from ddpref.solving.result import Result, certified
 from ddpref.solving.whole import solver_for, without_optimum

@@ -4,12 +4,12 @@ from fractions import Fraction
 from typing import Protocol, runtime_checkable
 
 from ddpref.exact import ddp, sddp
-from ddpref.exact.solvers import SOLVERS
 from ddpref.exact.stage import Stages
-from ddpref.model.options import Options
+from ddpref.lp.solvers import SOLVERS
 from ddpref.model.problem import Problem
-from ddpref.model.run import Iteration
 from ddpref.proof.certificate import Certificate
+from ddpref.runs.options import Options
+from ddpref.runs.record import Iteration
 from ddpref.solving.whole import large_solver
 
 
@@ -30,7 +30,7 @@ class Sampling(Protocol):
 
 def start(name: str, problem: Problem, options: Options) -> Engine:
     if name == "highs":
-        from ddpref.highs.engine import Engine as HighsEngine
+        from ddpref.certifying.engine import Engine as HighsEngine
 
         return HighsEngine(problem, options)
     chosen = None if options.lp == "auto" else SOLVERS[options.lp]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from decimal import Decimal, localcontext
 from fractions import Fraction
 
-from ddpref.model import clock
+from ddpref.runs import clock
 from ddpref.solving.result import Estimate
 
 SAMPLES = 200

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 
-from ddpref.exact.convex import Minimum, nonlinear_rows
-from ddpref.exact.extensive import START, is_walkable
-from ddpref.model.failures import StageFailure
+from ddpref.exact.extensive import START
+from ddpref.lp.convex import Minimum, nonlinear_rows
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, lagrangian
 from ddpref.model.problem import Problem
 from ddpref.model.stage import RESERVED, Stage
-from ddpref.model.wording import number, state_text
+from ddpref.runs.failures import StageFailure
+from ddpref.runs.trees import is_walkable
+from ddpref.runs.wording import number, state_text
 from ddpref.solving.result import Result
 
 MAX_LISTED = 12

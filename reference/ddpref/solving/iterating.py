@@ -5,15 +5,15 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from ddpref.exact.extensive import is_walkable
 from ddpref.exact.policy import CONVEX_GAP
-from ddpref.model import clock
-from ddpref.model.failures import StageFailure, Undecided
 from ddpref.model.numbers import ZERO
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
-from ddpref.model.run import Iteration, Run
 from ddpref.proof.checker import Refused
+from ddpref.runs import clock
+from ddpref.runs.failures import StageFailure, Undecided
+from ddpref.runs.options import Options
+from ddpref.runs.record import Iteration, Run
+from ddpref.runs.trees import is_walkable
 from ddpref.solving import diagnosis, engines, explanations
 from ddpref.solving.estimating import estimate
 from ddpref.solving.result import Result, certified, why_stopped

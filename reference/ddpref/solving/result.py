@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal
 
-from ddpref.model.clock import TimeUp
 from ddpref.model.problem import Problem
-from ddpref.model.run import Run
 from ddpref.proof.certificate import Certificate
 from ddpref.proof.checker import verify
+from ddpref.runs.clock import TimeUp
+from ddpref.runs.record import Run
 
 Status = Literal[
     "optimal", "within_gap", "estimated", "limit", "infeasible", "unbounded", "no_recourse", "stage_unbounded"

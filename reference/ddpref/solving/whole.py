@@ -4,16 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from ddpref.exact import convex, quadratic, simplex, unfolding
+from ddpref.exact import unfolding
 from ddpref.exact.extensive import extensive_form
-from ddpref.exact.lp import Solution, Solver
 from ddpref.exact.policy import CONVEX_GAP
-from ddpref.exact.solvers import LARGE, SOLVERS, by_size
-from ddpref.model import clock
+from ddpref.lp import convex, quadratic, simplex
+from ddpref.lp.answers import Solution, Solver
+from ddpref.lp.solvers import LARGE, SOLVERS, by_size
 from ddpref.model.form import Form
 from ddpref.model.numbers import ONE, rational
-from ddpref.model.options import Options
 from ddpref.model.problem import Problem
+from ddpref.runs import clock
+from ddpref.runs.options import Options
 from ddpref.solving import explanations
 from ddpref.solving.result import Result, certified, why_stopped
 
@@ -22,7 +23,7 @@ def large_solver(lp: Form) -> Solution:
     """Exact and checked like the others, but a large LP starts from the basis that HiGHS ends on."""
     if len(lp.bounds) <= LARGE and len(lp.rows) <= 2 * LARGE:
         return by_size(lp)
-    from ddpref.highs import exact_lp
+    from ddpref.certifying import exact_lp
 
     return exact_lp.solve(lp)
 
@@ -82,7 +83,7 @@ def _in_floating_point(problem: Problem, options: Options) -> Result | None:
     """None where HiGHS finds no optimum. Why there is none is then decided exactly."""
     from ddpref.highs.extensive import optimum
 
-    value = optimum(problem)
+    value = optimum(problem, extensive_form(problem))
     if value is None:
         return None
     return Result("within_gap", rational(value), rational(value))

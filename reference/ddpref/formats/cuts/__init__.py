@@ -5,7 +5,7 @@ from ddpref.formats.cuts.json_layout import cuts_from_json, cuts_to_json
 from ddpref.formats.cuts.records import FileCut, cuts_of
 from ddpref.formats.files import FilePath, json_text, located, parse_json, read_text, suffix, write_text
 from ddpref.model.problem import Problem
-from ddpref.model.run import Run
+from ddpref.runs.record import Run
 
 __all__ = ["FileCut", "cuts_from_json", "cuts_of", "cuts_to_json", "read_cuts", "write_cuts"]
 

@@ -10,7 +10,7 @@ from ddpref.formats.doubles import as_read, double, double_below
 from ddpref.model.cuts import Cut
 from ddpref.model.linear import Range
 from ddpref.model.problem import Problem
-from ddpref.model.run import Run
+from ddpref.runs.record import Run
 
 # For each t, cuts under the cost from stage t on, in the minimising form.
 StageCuts = Mapping[int, Sequence[Cut]]

@@ -1,0 +1,118 @@
+"""The checks on one reply. None asks for anything that a right solver may do otherwise."""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+from ddpcheck.auditing.causes import CAUSES
+from ddpcheck.auditing.judging import Ruling
+from ddpcheck.auditing.sweep import Sweep
+from ddpcheck.auditing.verdicts import causes_of, explanation, verdict_on
+from ddpcheck.conformance.faults import Fault
+from ddpcheck.conformance.replies import Reply
+from ddpcheck.conformance.requests import MAX_ITERATIONS, Request
+from ddpcheck.conformance.trajectories import trajectory_cost
+from ddpref.lp.rounding import rounded
+from ddpref.model.numbers import ONE, ZERO
+from ddpref.runs.failures import Undecided
+from ddpref.runs.wording import number
+
+
+@dataclass
+class Findings:
+    """`checked` has the checks that had something to look at, and `faults` a message for each that failed.
+
+    `hint` is the likely cause of an invalid cut.
+    """
+
+    checked: set[str] = field(default_factory=set)
+    faults: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    hint: str = ""
+
+
+def check_bounds(
+    request: Request, reply: Reply, tolerance: Fraction, is_stochastic: bool, found: Findings
+) -> None:
+    least, most = request.optimum
+    margin = tolerance * request.size
+    is_exact = least is not None and least == most
+    optimum = (
+        f"The optimum is {number(least or ZERO)}" if is_exact else f"The optimum has {_ends(least, most)}"
+    )
+    found.checked.add("bounds")
+    if reply.lower is not None and most is not None and reply.lower > most + margin:
+        found.faults["bounds"] = f"{optimum}, but the solver's lower bound is {number(reply.lower)}."
+    elif reply.upper is not None and least is not None and reply.upper < least - margin:
+        found.faults["bounds"] = f"{optimum}, but the solver's upper bound is {number(reply.upper)}."
+    else:
+        # A side that the solver does not give is taken to be as good as it can be.
+        lower = most if reply.lower is None else reply.lower
+        upper = least if reply.upper is None else reply.upper
+        is_open = lower is not None and upper is not None and upper - lower > request.gap + margin
+        if is_stochastic:
+            found.warnings += ["A bound had not reached the optimum."] * is_open
+            return
+        found.checked.add("gap")
+        if is_open:
+            found.faults["gap"] = (
+                f"{optimum}, and the solver stopped with {_ends(reply.lower, reply.upper)}. "
+                f"It was asked for a gap of {float(request.gap):g} within {MAX_ITERATIONS} iterations."
+            )
+
+
+def _ends(lower: Fraction | None, upper: Fraction | None) -> str:
+    ends = (("lower", lower), ("upper", upper))
+    return " and ".join(f"the {side} bound {number(end)}" for side, end in ends if end is not None)
+
+
+def check_cuts(request: Request, reply: Reply, tolerance: Fraction, found: Findings, *, hint: bool) -> None:
+    """It reports the latest node that has an invalid cut, since earlier ones inherit its errors."""
+    cuts, sweep = reply.cuts, Sweep(request.problem, tolerance)
+    invalid: dict[int, Ruling] = {}
+    for position, ruling in sweep.rulings(cuts) if cuts else ():
+        if invalid and cuts[position].stage < cuts[min(invalid)].stage:
+            break
+        if ruling.verdict == "undecided":
+            found.warnings.append(f"A cut was undecided: {ruling.reason}.")
+            continue
+        found.checked.add("cuts")
+        if ruling.verdict == "invalid":
+            invalid[position] = ruling
+    if invalid:
+        causes = causes_of(sweep, cuts, invalid) if hint else {}
+        first = min(invalid, key=lambda position: (causes.get(position) is None, position))
+        row = verdict_on(request.problem, cuts[first], invalid[first])
+        found.hint = CAUSES.get(causes.get(first) or "", "")
+        found.faults["cuts"] = explanation(request.problem, row)
+
+
+def check_trajectory(request: Request, reply: Reply, tolerance: Fraction, found: Findings) -> None:
+    if not reply.trajectory:
+        return
+    try:
+        cost = trajectory_cost(request.problem, reply.trajectory, tolerance)
+    except Undecided as reason:
+        found.warnings.append(f"A trajectory was undecided: {reason}.")
+        return
+    except Fault as fault:
+        found.checked.add(fault.check)
+        found.faults[fault.check] = fault.message
+        return
+    found.checked.add("feasibility")
+    sign = request.problem.sign
+    key, claimed = ("upper", reply.upper) if sign > 0 else ("lower", reply.lower)
+    if claimed is None:
+        # A solver that stops on its bound alone can be right and still have such a trajectory.
+        optimum = request.optimum.scaled(sign * ONE).upper
+        if optimum is not None and cost.value > optimum + request.gap + cost.margin:
+            found.warnings.append(
+                f'A trajectory was not optimal, and there was no "{key}" to compare it with.'
+            )
+        return
+    found.checked.add("cost")
+    surplus = cost.value - sign * claimed
+    if surplus > cost.margin or (cost.is_complete and -surplus > cost.margin):
+        verb = "costs" if sign > 0 else "earns"
+        side = "" if cost.is_complete else " at least" if sign > 0 else " at most"
+        value = number(sign * rounded(cost.value, 9, round))
+        found.faults["cost"] = f'The trajectory {verb}{side} {value}, and "{key}" says {number(claimed)}.'

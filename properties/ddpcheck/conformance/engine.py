@@ -1,0 +1,31 @@
+"""Our HiGHS engine behind the protocol: `ddpcheck test --solver ddpcheck.conformance.engine:highs`."""
+
+from typing import Any
+
+from ddpref.formats.cuts import cuts_of, cuts_to_json
+from ddpref.formats.sof import problem_from_sof
+from ddpref.model.numbers import rational
+from ddpref.runs.options import Options
+from ddpref.solving import solve
+
+
+def highs(request: dict[str, Any]) -> dict[str, object]:
+    problem = problem_from_sof(request["problem"])
+    options = Options(
+        bound=rational(request["bound"]),
+        gap=rational(request["gap"]),
+        max_iterations=request["max_iterations"],
+    )
+    result = solve(problem, options, engine="highs")
+    if result.run is None or not result.iterations:
+        raise RuntimeError(f"{result.status}: {result.message}")
+    sides = {"lower": result.lower, "upper": result.upper}
+    reply: dict[str, object] = {key: float(side) for key, side in sides.items() if side is not None}
+    reply["cuts"] = cuts_to_json(problem, cuts_of(result.run))
+    walked = [
+        (iteration.cost, k) for k, iteration in enumerate(result.run.iterations) if iteration.cost is not None
+    ]
+    if problem.is_deterministic and walked:
+        steps = result.run.iterations[min(walked)[1]].steps
+        reply["trajectory"] = [dict(zip(problem.states, map(float, s.outgoing), strict=True)) for s in steps]
+    return reply

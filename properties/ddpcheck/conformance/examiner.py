@@ -1,0 +1,146 @@
+"""Put problems to a solver, one at a time, and get to the bottom of a failure."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+from ddpcheck.campaigns.shrinking import shrunk
+from ddpcheck.conformance.checks import Findings, check_bounds, check_cuts, check_trajectory
+from ddpcheck.conformance.faults import Fault
+from ddpcheck.conformance.functions import Function, SolverFunction
+from ddpcheck.conformance.programs import Program
+from ddpcheck.conformance.replies import read_reply
+from ddpcheck.conformance.requests import Request
+from ddpref.model.errors import InputError
+from ddpref.model.problem import Problem
+from ddpref.runs.failures import Undecided
+from ddpref.runs.options import require_choice
+
+Solver = str | Sequence[str] | SolverFunction
+# Ten times the audit's, since LP solvers commonly let constraints be broken by 1e-6.
+TOLERANCE = Fraction(1, 10**6)
+TIMEOUT, MAX_TIMEOUT = 30.0, 10**6
+REPEATS = 3
+
+
+@dataclass(frozen=True)
+class Setup:
+    solver: Solver
+    family: str = "linear"
+    tolerance: Fraction = TOLERANCE
+    timeout: float = TIMEOUT
+
+    def __post_init__(self) -> None:
+        require_choice("the family", self.family, ("linear", "convex", "stochastic"))
+        if not 0 < self.timeout <= MAX_TIMEOUT:
+            raise InputError(f"the timeout must be above 0 and at most {MAX_TIMEOUT:,} seconds")
+
+
+@dataclass
+class Exchange:
+    """One problem put to the solver. `line` is its answer, and `log` the end of what else it printed."""
+
+    request: Request
+    line: str | None = None
+    log: tuple[str, ...] = ()
+    found: Findings = field(default_factory=Findings)
+    unsupported: str | None = None
+    timed_out: bool = False
+
+
+@dataclass(frozen=True)
+class Failure:
+    """`origin` names the problem on which it was first seen."""
+
+    check: str
+    message: str
+    origin: str
+    exchange: Exchange
+
+
+class _OutOfTime(Exception):
+    """Shrinking has had its share."""
+
+
+class Examiner:
+    def __init__(self, setup: Setup) -> None:
+        self._setup, solver = setup, setup.solver
+        self._solver = Function(solver, setup.timeout) if callable(solver) else Program(solver, setup.timeout)
+
+    def close(self) -> None:
+        self._solver.stop()
+
+    def examine(self, problem: Problem, only: str | None = None) -> Exchange:
+        """With `only`, slow checks other than that one are left out."""
+        setup, exchange = self._setup, Exchange(Request.of(problem))
+        request, found = exchange.request, exchange.found
+        is_stochastic = setup.family == "stochastic" or any(len(s.outcomes) > 1 for s in problem.stages)
+        line, started = request.line, time.monotonic()
+        try:
+            exchange.line = self._solver.ask(line)
+            reply = read_reply(exchange.line, problem, is_stochastic=is_stochastic)
+        except Fault as fault:
+            exchange.timed_out = exchange.line is None and time.monotonic() - started >= setup.timeout
+            found.checked.add(fault.check)
+            found.faults[fault.check] = fault.message
+            return exchange
+        finally:
+            exchange.log = tuple(self._solver.log)
+        exchange.unsupported = reply.unsupported
+        if reply.unsupported is None:
+            found.checked |= {"crash", "hang", "protocol"}
+            found.warnings += reply.warnings
+            check_bounds(request, reply, setup.tolerance, is_stochastic, found)
+            if only in (None, "cuts"):
+                check_cuts(request, reply, setup.tolerance, found, hint=only is None)
+            if only in (None, "feasibility", "cost"):
+                check_trajectory(request, reply, setup.tolerance, found)
+        return exchange
+
+    def pursued(self, failure: Failure, seconds: float) -> Failure:
+        """The failure on as small a problem as is found in that time, or else that it does not repeat."""
+        if failure.exchange.timed_out:
+            return failure
+        check, problem = failure.check, failure.exchange.request.problem
+        smallest, deadline = failure.exchange, time.monotonic() + seconds
+        self._solver.stop()
+        for _ in range(REPEATS):
+            again = self.examine(problem, check)
+            if check not in again.found.faults:
+                return _unrepeatable(failure)
+            if again.timed_out:
+                return failure
+            if time.monotonic() >= deadline - seconds / 2:
+                break
+        varies = again.found.faults[check] != failure.message
+
+        def fails(candidate: Problem) -> bool:
+            nonlocal smallest
+            if time.monotonic() >= deadline:
+                raise _OutOfTime
+            with suppress(InputError, Undecided):
+                exchange = self.examine(candidate, check)
+                if check in exchange.found.faults:
+                    smallest = exchange
+                    return True
+            return False
+
+        with suppress(_OutOfTime, KeyboardInterrupt):
+            shrunk(problem, fails)
+        lines = [smallest.found.faults[check]]
+        # On a shrunk problem too many changes would mend a cut.
+        if check == "cuts" and (hint := failure.exchange.found.hint):
+            lines.append(f"A hint from an invalid cut of {failure.origin}. {hint}")
+        lines += ["Asked the same problem again, it failed with other numbers."] * varies
+        return replace(failure, message="\n".join(lines), exchange=smallest)
+
+
+def _unrepeatable(failure: Failure) -> Failure:
+    message = (
+        f'The answers are not repeatable: the solver failed the check "{failure.check}", and did not when '
+        "asked the same problem again. Look for a random choice with no seed, for state kept from an earlier "
+        f"problem, and for more than one answer to a request. The failure was:\n{failure.message}"
+    )
+    return replace(failure, check="repeatable", message=message)

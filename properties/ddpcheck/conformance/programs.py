@@ -1,0 +1,186 @@
+"""A solver that is a program: one line of JSON in and one out, for each problem."""
+
+import json
+import os
+import selectors
+import shlex
+import signal
+import subprocess
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from ddpcheck.conformance.faults import Fault
+from ddpref.model.errors import InputError
+
+MAX_LINE = 32 * 2**20
+LOG_LINES, LOG_WIDTH = 40, 300
+# A child that outlives the program keeps its pipes open, so the end of the output is not waited for.
+POLL_SECONDS = 0.05
+# Its input closes when this process dies, in whatever way, and then it ends the solver's process group.
+WATCHDOG = 'read _; kill -s KILL -- "-$0"'
+
+
+class Program:
+    """Starts the command when it is first asked, and again after it has ended.
+
+    `log` has the last lines that it printed about the current problem, other than the answer.
+    """
+
+    def __init__(self, command: str | Sequence[str], timeout: float) -> None:
+        try:
+            self._words = shlex.split(command) if isinstance(command, str) else list(command)
+        except ValueError as error:
+            raise InputError(f"the solver's command cannot be split into words: {error}") from None
+        if not self._words:
+            raise InputError('the solver\'s command is empty; give one such as "python solver.py"')
+        self._timeout = timeout
+        self._process: subprocess.Popen[bytes] | None = None
+        self._watchdog: subprocess.Popen[bytes] | None = None
+        self._unread: dict[int, bytearray] = {}
+        self.log: deque[str] = deque(maxlen=LOG_LINES)
+
+    def ask(self, request: str) -> str:
+        """The first line that is a JSON object. Raises Fault if none comes."""
+        self.log.clear()
+        has_answered = self._process is not None
+        process = self._process or self._start()
+        try:
+            for line, is_output in self._lines(process, f"{request}\n".encode()):
+                if is_output and _is_object(line):
+                    return line
+                if line:
+                    self.log.append(line[:LOG_WIDTH])
+        except BaseException:
+            self.stop(patience=0)
+            raise
+        self.stop(patience=0)
+        if process.returncode == 0 and has_answered:
+            return self.ask(request)
+        if process.returncode == 0:
+            raise Fault("protocol", "The solver exited without printing a JSON object on one line.")
+        raise Fault("crash", f"The solver {_ending(process.returncode)} before it answered.")
+
+    def stop(self, patience: float = 0.5) -> None:
+        """Close the program's input, wait a moment for it to leave, and end all that it started."""
+        process, self._process = self._process, None
+        if process is None:
+            return
+        assert process.stdin and process.stdout and process.stderr
+        try:
+            process.stdin.close()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(patience)
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            if self._watchdog:
+                self._watchdog.kill()
+                self._watchdog.communicate()
+            process.wait()
+            process.stdout.close()
+            process.stderr.close()
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        pipe = subprocess.PIPE
+        try:
+            process = subprocess.Popen(
+                self._words, stdin=pipe, stdout=pipe, stderr=pipe, bufsize=0, start_new_session=True
+            )
+        except OSError as error:
+            raise InputError(
+                f'the solver "{self._words[0]}" cannot be started: {error.strerror}. '
+                'Give a command such as "python solver.py" or "./solver", or module:function.'
+            ) from None
+        assert process.stdin and process.stdout and process.stderr
+        os.set_blocking(process.stdin.fileno(), False)
+        self._unread = {process.stdout.fileno(): bytearray(), process.stderr.fileno(): bytearray()}
+        self._process = process
+        self._watchdog = subprocess.Popen(
+            ["/bin/sh", "-c", WATCHDOG, str(process.pid)],
+            stdin=pipe,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        return process
+
+    def _lines(self, process: subprocess.Popen[bytes], unsent: bytes) -> Iterator[tuple[str, bool]]:
+        """Send the request, and give each line with whether it is standard output, until the program ends."""
+        assert process.stdin and process.stdout
+        deadline, output = time.monotonic() + self._timeout, process.stdout.fileno()
+        with selectors.DefaultSelector() as selector:
+            selector.register(process.stdin, selectors.EVENT_WRITE)
+            for pipe in self._unread:
+                selector.register(pipe, selectors.EVENT_READ)
+            while time.monotonic() < deadline:
+                has_ended = process.poll() is not None
+                ready = selector.select(0 if has_ended else POLL_SECONDS)
+                # Standard error comes first, so that the log holds what was written before the answer.
+                for pipe in sorted((key.fd for key, _ in ready), key=lambda pipe: pipe == output):
+                    if pipe in self._unread:
+                        is_open = self._read(pipe)
+                    else:
+                        unsent = _after_writing(pipe, unsent)
+                        is_open = bool(unsent)
+                    if not is_open:
+                        selector.unregister(pipe)
+                    if pipe in self._unread:
+                        yield from ((line, pipe == output) for line in self._take(pipe, rest=not is_open))
+                if has_ended and not ready:
+                    return
+        for pipe in self._unread:
+            self.log.extend(line[:LOG_WIDTH] for line in self._take(pipe, rest=True) if line)
+        raise self._silence()
+
+    def _read(self, pipe: int) -> bool:
+        chunk = os.read(pipe, 2**20)
+        self._unread[pipe] += chunk
+        if len(self._unread[pipe]) > MAX_LINE:
+            raise Fault("protocol", f"The solver printed a line of more than {MAX_LINE // 2**20} MB.")
+        return bool(chunk)
+
+    def _take(self, pipe: int, *, rest: bool) -> list[str]:
+        unread = self._unread[pipe]
+        end = len(unread) if rest else unread.rfind(b"\n") + 1
+        taken = unread[:end].decode("utf-8", "replace")
+        del unread[:end]
+        return [line.rstrip().removeprefix("\ufeff") for line in taken.split("\n")]
+
+    def _silence(self) -> Fault:
+        waited = f"in {self._timeout:g} s, so it and its child processes were ended"
+        if any(line.lstrip().startswith("{") for line in self.log):
+            return Fault(
+                "protocol",
+                f"The solver printed no JSON object on a line of its own {waited}. "
+                "An answer is valid JSON, on standard output, on one line that ends with a newline.",
+            )
+        return Fault(
+            "hang",
+            f"The solver gave no answer {waited}. It must read one line, not all of its input, "
+            "and flush its answer. If it is only slow, raise the timeout.",
+        )
+
+
+def _after_writing(pipe: int, unsent: bytes) -> bytes:
+    try:
+        return unsent[os.write(pipe, unsent) :]
+    except BrokenPipeError:
+        return b""
+
+
+def _is_object(line: str) -> bool:
+    if not line.lstrip().startswith("{"):
+        return False
+    try:
+        json.loads(line, parse_int=str, parse_float=str)
+    except (ValueError, RecursionError):
+        return False
+    return True
+
+
+def _ending(status: int) -> str:
+    if status > 0:
+        return f"exited with status {status}"
+    return f"was ended by signal {-status} ({signal.strsignal(-status)})"

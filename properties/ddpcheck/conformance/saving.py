@@ -1,0 +1,79 @@
+"""A failure as files, and as a person reads it."""
+
+import shlex
+from pathlib import Path
+from typing import NamedTuple
+
+from ddpcheck.campaigns.drawing import fingerprint
+from ddpcheck.conformance.examiner import TIMEOUT, TOLERANCE, Failure, Setup
+from ddpref.formats import write_problem
+from ddpref.formats.files import json_text, parse_json, write_text
+from ddpref.model.errors import InputError
+from ddpref.model.numbers import readable
+
+FORMAT, VERSION = "ddpcheck failure", 1
+LOG_LINES_SHOWN = 12
+
+
+class Saved(NamedTuple):
+    problem: Path
+    report: Path
+    replay: str
+
+
+def save(failure: Failure, setup: Setup, solver_name: str, folder: Path) -> Saved:
+    """The files are named for the check and the problem, so that no other failure's are replaced."""
+    exchange, request = failure.exchange, failure.exchange.request
+    stem = f"{failure.check}-{fingerprint(request.line)[:8]}"
+    problem, report = folder / f"{stem}.sof.json", folder / f"{stem}.report.json"
+    replay = shlex.join(_replay(setup, solver_name, problem))
+    write_problem(request.problem, problem)
+    exact = {"lower": request.optimum.lower, "upper": request.optimum.upper, "trajectory": request.trajectory}
+    fields = {
+        "format": FORMAT,
+        "version": VERSION,
+        "check": failure.check,
+        "message": failure.message,
+        "replay": replay,
+        "request": request.settings,
+        "reply": _reply(exchange.line),
+        "exact": exact,
+        "log": exchange.log,
+    }
+    write_text(report, json_text(fields, depth=2) + "\n")
+    return Saved(problem, report, replay)
+
+
+def _reply(line: str | None) -> object:
+    """As JSON where it is that, and otherwise as the text that came."""
+    if line is None or "NaN" in line or "Infinity" in line:
+        return line
+    try:
+        return parse_json(line)
+    except InputError:
+        return line
+
+
+def _replay(setup: Setup, solver_name: str, problem: Path) -> list[str]:
+    words = ["ddpcheck", "test", "--solver", solver_name, "--problem", str(problem)]
+    if setup.family == "stochastic":
+        words += ["--family", setup.family]
+    if setup.tolerance != TOLERANCE:
+        words += ["--tolerance", readable(setup.tolerance)]
+    if setup.timeout != TIMEOUT:
+        words += ["--timeout", f"{setup.timeout:g}"]
+    return words
+
+
+def description(failure: Failure, saved: Saved) -> str:
+    problem, log = failure.exchange.request.problem, failure.exchange.log[-LOG_LINES_SHOWN:]
+    counts = ((len(problem.stages), "stage"), (len(problem.states), "state"))
+    size = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
+    lines = [
+        *failure.message.split("\n"),
+        *(["The solver's last output:", *(f"  | {line}" for line in log)] if log else []),
+        f"problem: {saved.problem} ({size})",
+        f"reply and exact answer: {saved.report}",
+        f"replay: {saved.replay}",
+    ]
+    return "\n  ".join([f'The check "{failure.check}" failed, first on {failure.origin}.', *lines])

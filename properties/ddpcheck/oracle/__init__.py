@@ -1,1 +1,0 @@
-"""Verdicts on other people's cuts and solvers."""

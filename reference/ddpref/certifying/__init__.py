@@ -1,0 +1,1 @@
+"""Floating-point answers into exact statements. Nothing here is trusted."""

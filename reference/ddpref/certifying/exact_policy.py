@@ -1,0 +1,93 @@
+"""From decisions in doubles to decisions nearby that meet every constraint exactly."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from ddpref.certifying import exact_lp
+from ddpref.certifying.basis import basic_point
+from ddpref.certifying.planes import exact_plane
+from ddpref.highs.answer import FLAT, Answer, columns_of
+from ddpref.highs.pool import Pool
+from ddpref.highs.solver import codes
+from ddpref.highs.tangents import Tangent
+from ddpref.lp import convex, simplex
+from ddpref.lp.answers import is_feasible
+from ddpref.lp.solvers import LARGE
+from ddpref.model.cuts import Point
+from ddpref.model.form import Form
+from ddpref.model.linear import Affine, Range, Row, Values
+from ddpref.model.numbers import ONE, ZERO, rational
+from ddpref.model.problem import Problem
+from ddpref.runs.failures import Undecided
+
+
+def exact_decisions(
+    problem: Problem, tree: Sequence[Sequence[Answer]], pools: Sequence[Pool], tolerance: float
+) -> tuple[tuple[Values, ...], ...]:
+    """A decision for each node, as a certificate lists them. Empty if one node has none."""
+    stages, states = [], [Point(problem.initial.values())]
+    for t, (branches, answers) in enumerate(zip(problem.branches, tree, strict=True)):
+        found: dict[tuple[Answer, Point], Values] = {}
+        decisions = []
+        for node, answer in enumerate(answers):
+            state, form = states[node // len(branches)], branches[node % len(branches)].form
+            if (answer, state) not in found:
+                fixed = dict(zip(form.incoming, state, strict=True))
+                values = _by_basis(form, answer, fixed)
+                if values is None:
+                    values = _nearest(form, answer, fixed, _steepest(answer, pools[t + 1 : t + 2]), tolerance)
+                if values is None:
+                    return ()
+                found[answer, state] = {name: values[name] for name in form.bounds}
+            decisions.append(found[answer, state])
+        stages.append(tuple(decisions))
+        states = [Point(decision[name] for name in branches[0].form.outgoing) for decision in decisions]
+    return tuple(stages)
+
+
+def _by_basis(form: Form, answer: Answer, fixed: Values) -> Values | None:
+    """The same constraints are tight. What only cuts and planes held in place stays where it was."""
+    names, curved = columns_of(form), set(convex.nonlinear_rows(form))
+    columns, floats = (
+        dict(zip(names, codes(answer.basis.col_status), strict=True)),
+        dict(zip(names, answer.values, strict=True)),
+    )
+    statuses = zip(form.rows, codes(answer.basis.row_status[: len(form.rows)]), strict=True)
+    rows = [(row, status) for row, status in statuses if row not in curved]
+    point = basic_point(form, columns, rows, fixed, lambda name: _meant(floats[name]))
+    values = convex.lifted(form, point) if form.curves else point
+    return values if values is not None and is_feasible(form, values) else None
+
+
+def _nearest(form: Form, answer: Answer, fixed: Values, price: Fraction, tolerance: float) -> Values | None:
+    """The least own cost, plus `price` for each unit by which an outgoing state misses the answer's."""
+    bounds = {**{name: Range(value, value) for name, value in fixed.items()}, **form.bounds}
+    cost, rows = dict(form.cost.terms), list(form.rows)
+    for name, target in zip(form.outgoing, map(_meant, answer.outgoing), strict=True):
+        over, under = f"#over:{name}", f"#under:{name}"
+        bounds[over] = bounds[under] = Range(ZERO)
+        cost[over] = cost[under] = price
+        rows.append(Row("", {name: ONE, over: -ONE, under: ONE}, Range(target, target)))
+    planes = convex.Planes()
+    for tangent, _ in answer.support:
+        if isinstance(tangent, Tangent) and (plane := exact_plane(form, tangent)):
+            planes.add(form.curves[plane.epigraph], plane)
+    solver = exact_lp.solve if len(bounds) > LARGE else simplex.Warm()
+    try:
+        nearby = Form(Affine(cost), bounds, tuple(rows), form.epigraphs)
+        minimum = convex.minimise(nearby, solver, rational(max(tolerance, 1e-10)), planes)
+    except Undecided:
+        return None
+    return minimum.point
+
+
+def _steepest(answer: Answer, later: Sequence[Pool]) -> Fraction:
+    """A price above the slopes of the cuts that the answer rests on, so that no move away from it pays."""
+    slopes = (pool.cuts[row].slope for pool in later for row, _ in answer.cuts_under() if row != FLAT)
+    return Fraction(2 * int(max((abs(s) for slope in slopes for s in slope), default=0)) + 2)
+
+
+def _meant(value: float) -> Fraction:
+    """A simple fraction within rounding error, if there is one. It often gives the exact optimum."""
+    simple = Fraction(value).limit_denominator(10**5)
+    return simple if abs(simple - value) <= 1e-13 * max(1, abs(value)) else rational(value)

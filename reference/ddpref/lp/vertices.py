@@ -1,0 +1,89 @@
+"""The LP solver that is the definition: list every vertex and take the best."""
+
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from typing import TypeVar
+
+from ddpref.lp.answers import Duals, Polyhedron, Solution, checked
+from ddpref.lp.enumeration import generators
+from ddpref.lp.halfspaces import (
+    UNIT,
+    Halfspace,
+    Vector,
+    coordinates,
+    halfspaces,
+    inner,
+    opposite,
+    row_duals,
+    whole,
+)
+from ddpref.model.form import Form
+from ddpref.model.linear import Values
+
+# Given how many optimal vertices there are, in lexicographic order, the index of the one to take.
+Pick = Callable[[int], int]
+Element = TypeVar("Element")
+
+
+def solve(lp: Form, pick: Pick = lambda count: 0) -> Solution:
+    return checked(lp, _solve(lp, pick))
+
+
+def _solve(lp: Form, pick: Pick) -> Solution:
+    sides, names = halfspaces(lp), list(lp.bounds)
+    feasible = generators(names, sides)
+    if not feasible.vertices:
+        return Solution("infeasible", duals=_contradiction(names, sides))
+
+    cost, scale = whole(lp.cost.terms)
+    for direction in (*feasible.rays, *feasible.lines, *map(opposite, feasible.lines)):
+        if inner(cost, direction) < 0:
+            point = coordinates(feasible.vertices[0], names)
+            return Solution("unbounded", point=point, ray=coordinates(direction, names))
+
+    heights = [Fraction(inner(cost, vertex), vertex[UNIT]) for vertex in feasible.vertices]
+    least = min(heights)
+    best = tuple(vertex for vertex, height in zip(feasible.vertices, heights, strict=True) if height == least)
+    level = tuple(ray for ray in feasible.rays if inner(cost, ray) == 0)
+    points = _described(Polyhedron(best, level, feasible.lines), names, lambda point: point)
+
+    # Complementary slackness: only what is tight at every optimal point can carry a multiplier.
+    tight = [side for side in sides if not any(inner(side.normal, vector) for vector in (*best, *level))]
+    duals = _multipliers(names, tight, lp.cost.terms)
+    point, dual = points.vertices[pick(len(points.vertices))], duals.vertices[pick(len(duals.vertices))]
+    value = least / scale + lp.cost.constant
+    return Solution("optimal", value, point, dual, optimal_points=points, optimal_duals=duals)
+
+
+def _multipliers(names: Iterable[str], sides: Sequence[Halfspace], target: Values) -> Polyhedron[Duals]:
+    """All multipliers, nonnegative on inequalities, that add the normals up to `target` in these names."""
+    numbered = {str(number): side for number, side in enumerate(sides)}
+    conditions = []
+    for name in names:
+        equation = {key: Fraction(side.normal[name]) for key, side in numbered.items() if name in side.normal}
+        conditions.append(
+            Halfspace(whole({**equation, UNIT: -target.get(name, Fraction(0))})[0], is_equation=True)
+        )
+    conditions += [Halfspace({key: 1}) for key, side in numbered.items() if not side.is_equation]
+    found = generators(numbered, conditions)
+    return _described(found, list(numbered), lambda y: row_duals(zip(sides, y.values(), strict=True)))
+
+
+def _contradiction(names: Sequence[str], sides: Sequence[Halfspace]) -> Duals:
+    """Farkas' lemma: multipliers that add half-spaces up to 0 >= 1. Only those that are needed take part."""
+    needed = list(sides)
+    for side in sides:
+        others = [other for other in needed if other is not side]
+        if not generators(names, others).vertices:
+            needed = others
+    return _multipliers([*names, UNIT], needed, {UNIT: Fraction(-1)}).vertices[0]
+
+
+def _described(
+    found: Polyhedron[Vector], names: Sequence[str], meaning: Callable[[Values], Element]
+) -> Polyhedron[Element]:
+    def in_order(vectors: Iterable[Vector]) -> tuple[Element, ...]:
+        listed = (coordinates(vector, names) for vector in vectors)
+        return tuple(map(meaning, sorted(listed, key=lambda values: tuple(values.values()))))
+
+    return Polyhedron(in_order(found.vertices), in_order(found.rays), in_order(found.lines))

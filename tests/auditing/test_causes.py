@@ -1,0 +1,69 @@
+from dataclasses import replace
+from fractions import Fraction as F
+from functools import cache
+
+import pytest
+
+import planted
+from ddpcheck.auditing.verdicts import audit_cuts
+from ddpcheck.conformance.examiner import Examiner, Setup
+from ddpcheck.conformance.pointed import pointed_problems
+from ddpcheck.conformance.replies import read_reply
+from ddpref.formats.cuts import read_cuts
+from support import CASES, case
+
+
+@cache
+def solved(name):
+    [problem] = (p for p in pointed_problems("linear") if p.name == name)
+    line = Examiner(Setup(planted.function())).examine(problem).line
+    cuts = read_reply(line, problem, is_stochastic=False).cuts
+    return problem, [cut for cut in cuts if any(cut.slope)]
+
+
+def causes(problem, cuts):
+    return {row.cause for row in audit_cuts(problem, cuts).cuts if row.verdict == "invalid"}
+
+
+def negated(cut):
+    return replace(cut, slope=tuple(-s for s in cut.slope))
+
+
+@pytest.mark.parametrize(
+    ("cause", "name", "spoil"),
+    [
+        ("slope", "plain", negated),
+        ("slope", "maximisation", negated),
+        ("sign", "negative-costs", lambda cut: replace(negated(cut), intercept=-cut.intercept)),
+        ("intercept", "plain", lambda cut: replace(cut, intercept=cut.cut.intercept)),
+        ("previous node", "plain", lambda cut: replace(cut, stage=cut.stage + 1)),
+        ("next node", "negative-costs", lambda cut: replace(cut, stage=max(cut.stage - 1, 1))),
+        (
+            "constant",
+            "maximisation",
+            lambda cut: replace(cut, intercept=cut.intercept - 20 * (3 - cut.stage)),
+        ),
+    ],
+)
+def test_the_change_that_was_made_is_named(cause, name, spoil):
+    problem, cuts = solved(name)
+    assert causes(problem, [spoil(cut) for cut in cuts]) == {cause}
+
+
+def test_an_error_that_two_cuts_of_a_node_share_is_a_lost_constant():
+    cuts = [cut for cut in read_cuts(CASES / "reservoir.cuts.json", case("reservoir")) if cut.node == "3"]
+    raised = [replace(cut, intercept=cut.intercept + 7) for cut in cuts]
+    assert causes(case("reservoir"), raised) == {"constant"}
+    assert causes(case("reservoir"), raised[:1]) == {None}
+
+
+def test_no_cause_is_made_up():
+    assert causes(case("reservoir"), read_cuts(CASES / "reservoir.cuts.json", case("reservoir"))) == {None}
+    problem, cuts = solved("slopes-that-are-not-round")
+    assert causes(problem, [replace(cut, slope=(round(cut.slope[0], 3),)) for cut in cuts]) == {None}
+
+
+def test_one_cut_with_a_cause_is_told_from_others_without():
+    cuts = read_cuts(CASES / "reservoir.cuts.json", case("reservoir"))
+    rows = audit_cuts(case("reservoir"), [*cuts[:6], replace(cuts[6], slope=(F("12.9"),))]).cuts
+    assert [row.cause for row in rows if row.verdict == "invalid"] == [None, None, None, None, "slope"]

@@ -1,0 +1,171 @@
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ddpcheck.conformance import programs
+from ddpcheck.conformance.faults import Fault
+from ddpcheck.conformance.functions import Function
+from ddpcheck.conformance.programs import Program
+from ddpref.model.errors import InputError
+
+ECHO = 'while read line; do echo "{\\"pid\\": $$}"; done'
+
+
+@contextmanager
+def running(script, timeout=20):
+    program = Program(["sh", "-c", script], timeout)
+    try:
+        yield program
+    finally:
+        program.stop()
+
+
+def fault_of(solver, request="{}"):
+    with pytest.raises(Fault) as raised:
+        solver.ask(request)
+    return raised.value
+
+
+def ends(pid):
+    for _ in range(500):
+        state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout
+        if state.strip()[:1] in ("", "Z"):
+            return True
+        time.sleep(0.02)
+    return False
+
+
+def test_one_process_answers_every_problem():
+    with running(ECHO) as program:
+        assert program.ask("{}") == program.ask("{}")
+
+
+def test_a_program_that_exits_after_an_answer_is_started_again():
+    with running('read line; printf "{\\"pid\\": $$}"') as program:
+        assert len({program.ask("{}") for _ in range(5)}) == 5
+
+
+def test_banners_and_logs_are_kept_and_passed_over():
+    script = """echo Solver 1.0; read line; echo '{"on": "stderr"}' >&2; """
+    script += r"""printf '\377\n[1]\n{oops\n\357\273\277{"a": 1}\r\n'"""
+    with running(script) as program:
+        assert program.ask("{}") == '{"a": 1}'
+        assert set(program.log) == {"Solver 1.0", '{"on": "stderr"}', "\ufffd", "[1]", "{oops"}
+
+
+def test_a_long_request_and_a_long_log_do_not_block_each_other():
+    with running("yes log | head -n 200000; yes log | head -n 200000 >&2; head -n 1") as program:
+        request = '{"text": "%s"}' % ("x" * 500_000)
+        assert program.ask(request) == request
+        assert len(program.log) == programs.LOG_LINES
+
+
+@pytest.mark.parametrize(
+    ("script", "check", "words"),
+    [
+        ("echo why >&2; exit 3", "crash", "exited with status 3"),
+        ("echo why; kill -s SEGV $$", "crash", "signal 11"),
+        ("echo why; sleep 60 & exit 3", "crash", "exited with status 3"),
+        ("read line; echo why", "protocol", "without printing a JSON object"),
+    ],
+)
+def test_an_end_with_no_answer_is_reported_with_the_last_output(script, check, words):
+    with running(script) as program:
+        fault = fault_of(program, "x" * 200_000)
+        assert (fault.check, list(program.log)) == (check, ["why"])
+        assert words in fault.message
+
+
+def test_a_crash_after_an_answer_is_not_taken_for_a_planned_exit():
+    with running("read line; echo {}; read line; exit 1") as program:
+        program.ask("{}")
+        assert fault_of(program).check == "crash"
+
+
+def test_a_hang_ends_the_programs_children_too():
+    with running("trap '' TERM; sleep 60 & echo $!; wait", timeout=1) as program:
+        assert fault_of(program).check == "hang"
+        assert ends(program.log[0])
+
+
+def test_endless_output_is_a_hang():
+    with running("yes", timeout=0.3) as program:
+        assert fault_of(program).check == "hang"
+
+
+@pytest.mark.parametrize("answer", ["echo \"{'lower': 1}\"", "printf {}"])
+def test_silence_after_something_like_an_answer_is_blamed_on_its_form(answer):
+    with running(f"{answer}; sleep 60", timeout=1) as program:
+        assert fault_of(program).check == "protocol"
+
+
+def test_an_endless_line_is_cut_off(monkeypatch):
+    monkeypatch.setattr(programs, "MAX_LINE", 2**20)
+    with running("cat /dev/zero") as program:
+        assert "more than 1 MB" in fault_of(program).message
+
+
+def test_the_solver_ends_when_ddpcheck_is_killed():
+    code = (
+        "from ddpcheck.oracle.programs import Program\n"
+        "program = Program(['sh', '-c', 'echo {\\\\\"pid\\\\\": $$}; sleep 60'], 20)\n"
+        "print(program.ask('{}')[8:-1], flush=True); input()"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as parent:
+        pid = int(parent.stdout.readline())
+        os.kill(parent.pid, signal.SIGKILL)
+    assert ends(pid)
+
+
+@pytest.mark.parametrize("command", ["", "'unclosed", "no-such-solver --fast", str(Path(__file__))])
+def test_a_command_that_cannot_be_started_is_bad_input(command):
+    with pytest.raises(InputError):
+        Program(command, 1).ask("{}")
+
+
+def test_a_function_may_print_and_may_return_numpy_values_and_fractions(capfd):
+    def solver(request):
+        print("log")
+        ctypes.CDLL(None).puts(b"banner from C")
+        return {"lower": np.float32(request["bound"]), "upper": Fraction(1, 3), "cuts": np.array([])}
+
+    function = Function(solver, 20)
+    assert function.ask('{"bound": -2}') == '{"lower": -2.0, "upper": "1/3", "cuts": []}'
+    assert (list(function.log), capfd.readouterr().out) == (["log", "banner from C"], "")
+
+
+def stubborn(request):
+    while True:
+        try:
+            time.sleep(60)
+        except Exception:
+            continue
+
+
+@pytest.mark.parametrize(
+    ("solver", "check"),
+    [
+        (lambda request: request["missing"], "crash"),
+        (lambda request: sys.exit(0), "crash"),
+        (lambda request: None, "protocol"),
+        (lambda request: {"lower": object()}, "protocol"),
+    ],
+)
+def test_a_functions_failures_are_told_apart(solver, check):
+    assert fault_of(Function(solver, 20)).check == check
+
+
+def test_a_function_that_hangs_is_interrupted_and_leaves_no_alarm():
+    assert fault_of(Function(stubborn, 0.1)).check == "hang"
+    assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)
