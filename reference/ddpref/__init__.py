@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ddpref.build import Model, between, exp, from_matrices, log, maximum, minimum, norm, pos, sqrt
-    from ddpref.formats import write_problem
     from ddpref.formats.certificates import read_certificate, write_certificate
     from ddpref.formats.runs import read_run
+    from ddpref.formats.writers import write_problem
     from ddpref.instances import load
     from ddpref.model.cuts import Cut
     from ddpref.model.errors import InputError
@@ -36,7 +36,7 @@ _HOMES = {
     "Result": "solving",
     "solve": "solving",
     "load": "instances",
-    "write_problem": "formats",
+    "write_problem": "formats.writers",
     "read_certificate": "formats.certificates",
     "write_certificate": "formats.certificates",
     "read_run": "formats.runs",

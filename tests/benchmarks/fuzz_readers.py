@@ -17,7 +17,8 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from damage import damaged_json, damaged_text
 from ddpref.formats.certificates import certificate_from_json, certificate_to_json
-from ddpref.formats.files import json_text, parse_json
+from ddpref.formats.files import parse_json
+from ddpref.formats.saving import json_text
 from ddpref.formats.toml.parser import parse_relation
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem

@@ -5,7 +5,8 @@ from fractions import Fraction as F
 
 import pytest
 
-from ddpref.formats.files import json_text, parse_json, write_text
+from ddpref.formats.files import parse_json
+from ddpref.formats.saving import json_text, write_text
 from ddpref.model.errors import InputError
 
 

@@ -2,7 +2,8 @@ from fractions import Fraction as F
 
 import pytest
 
-from ddpref.formats.toml import problem_from_toml, problem_to_toml
+from ddpref.formats.toml import problem_from_toml
+from ddpref.formats.toml.writer import problem_to_toml
 from ddpref.instances import workshop
 from ddpref.model.errors import InputError
 from ddpref.model.stage import Variable

@@ -8,8 +8,9 @@ from hypothesis import Phase, find, settings
 from ddpcheck.campaigns import drawing
 from ddpcheck.claims.assumptions import assumptions
 from ddpcheck.strategies import convex_problems, linear_problems, stochastic_problems
-from ddpref.formats.sof import problem_to_sof
-from ddpref.formats.toml import problem_from_toml, problem_to_toml
+from ddpref.formats.sof.writer import problem_to_sof
+from ddpref.formats.toml import problem_from_toml
+from ddpref.formats.toml.writer import problem_to_toml
 from ddpref.model.errors import InputError
 
 FAMILIES = [linear_problems, convex_problems, stochastic_problems]

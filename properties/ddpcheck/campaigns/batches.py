@@ -17,7 +17,7 @@ from ddpcheck.claims.orderings import Ordering, examine_orderings
 from ddpcheck.claims.report import Findings, Key, Witness
 from ddpcheck.claims.scope import Scope
 from ddpref.exact.bounds import initial_bounds
-from ddpref.formats.toml import problem_to_toml
+from ddpref.formats.toml.writer import problem_to_toml
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
 from ddpref.runs.options import Options

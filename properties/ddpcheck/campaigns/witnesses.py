@@ -11,7 +11,7 @@ from ddpcheck.claims.assumptions import assumptions
 from ddpcheck.claims.judging import examine
 from ddpcheck.claims.ledger import Claim
 from ddpcheck.claims.report import Witness
-from ddpref.formats import write_problem
+from ddpref.formats.writers import write_problem
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
 from ddpref.runs import clock

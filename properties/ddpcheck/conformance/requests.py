@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from ddpcheck.auditing.horizons import given, least
 from ddpref.exact.extensive import extensive_form, levels
-from ddpref.formats.files import json_text
-from ddpref.formats.sof import problem_to_sof
+from ddpref.formats.saving import json_text
+from ddpref.formats.sof.writer import problem_to_sof
 from ddpref.lp import convex
 from ddpref.model.errors import InputError
 from ddpref.model.linear import Range, Values

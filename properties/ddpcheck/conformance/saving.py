@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from ddpcheck.campaigns.drawing import fingerprint
 from ddpcheck.conformance.examiner import TIMEOUT, TOLERANCE, Failure, Setup
-from ddpref.formats import write_problem
-from ddpref.formats.files import json_text, parse_json, write_text
+from ddpref.formats.files import parse_json
+from ddpref.formats.saving import json_text, write_text
+from ddpref.formats.writers import write_problem
 from ddpref.model.errors import InputError
 from ddpref.model.numbers import readable
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ddpcheck.experiments.cells import Cell, measure
 from ddpcheck.experiments.published import Published
-from ddpref.formats.files import write_text
+from ddpref.formats.saving import write_text
 from ddpref.model.numbers import rational
 from ddpref.model.problem import Problem
 

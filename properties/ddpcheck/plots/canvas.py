@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from ddpref.formats.files import write_bytes
+from ddpref.formats.saving import write_bytes
 
 MAX_LABEL = 45
 MAX_ENTRIES_INSIDE = 5

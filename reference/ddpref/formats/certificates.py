@@ -3,7 +3,8 @@
 import re
 from typing import Any
 
-from ddpref.formats.files import FilePath, json_text, located, read_json, write_text
+from ddpref.formats.files import FilePath, located, read_json
+from ddpref.formats.saving import json_text, write_text
 from ddpref.formats.tree import Node
 from ddpref.model.cuts import Cut
 from ddpref.model.form import Plane

@@ -1,4 +1,4 @@
-"""Files as people save them come in; whole files, or none, go out."""
+"""Reading files as people save them, and JSON in which no digit is lost."""
 
 import codecs
 import gzip
@@ -10,13 +10,11 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
-from fractions import Fraction
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 from ddpref.model.errors import InputError
-from ddpref.model.numbers import text
 
 FilePath = str | os.PathLike[str]
 MAX_BYTES = 500_000_000
@@ -60,7 +58,7 @@ def _content(path: FilePath) -> bytes:
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError("the gzip data is cut short or damaged; copy or compress the file again") from None
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot be read ({_cause(error)}); check the path") from None
+        raise InputError(f"cannot be read ({cause_of(error)}); check the path") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"the file is larger, once unzipped, than the limit of {MAX_BYTES:,} bytes")
     if content.startswith(b"PK\x03\x04"):
@@ -83,39 +81,7 @@ def _decoded(content: bytes) -> str:
         ) from None
 
 
-def write_bytes(path: FilePath, content: bytes) -> None:
-    """Replace the file in one step, so that it is never seen half written. A `.gz` name is gzipped."""
-    if os.fspath(path).lower().endswith(".gz"):
-        content = gzip.compress(content, compresslevel=6, mtime=0)
-    try:
-        if os.path.exists(path) and not os.path.isfile(path):
-            Path(path).write_bytes(content)  # a pipe or a device must not be replaced
-        else:
-            _replace(Path(os.path.realpath(path)), content)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be written ({_cause(error)}); choose another path") from None
-
-
-def _replace(target: Path, content: bytes) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{os.urandom(8).hex()}.part")
-    try:
-        with open(draft, "xb") as file:
-            if target.exists():
-                draft.chmod(target.stat().st_mode)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def write_text(path: FilePath, content: str) -> None:
-    write_bytes(path, content.encode(errors="backslashreplace"))
-
-
-def _cause(error: Exception) -> str:
+def cause_of(error: Exception) -> str:
     return str(getattr(error, "strerror", None) or error).lower()
 
 
@@ -136,7 +102,7 @@ def parse_json(content: str) -> Any:
             object_pairs_hook=_object,
         )
         if re.search(r"\\u[dD][89a-fA-F]", content):
-            json_text(value).encode()
+            json.dumps(value, ensure_ascii=False, default=str).encode()
     except json.JSONDecodeError as error:
         cause = "it ends too early; was it cut short?"
         if error.pos < len(content.rstrip()) and not error.msg.startswith("Unterminated"):
@@ -159,36 +125,3 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
         raise InputError(f'the key "{key:.60}" stands twice in one object; remove or rename one')
     return found
-
-
-def json_text(value: object, depth: int = 0) -> str:
-    """JSON on one line, but for the outer `depth` levels. A Decimal is a number and a Fraction a string."""
-    return _written(value, depth, "\n")
-
-
-def _written(value: object, depth: int, margin: str) -> str:
-    if isinstance(value, Decimal):
-        return str(value)
-    if not isinstance(value, dict | list | tuple) or not value:
-        return _ENCODER.encode(value)
-    if depth <= 0:
-        try:
-            return _ENCODER.encode(value)
-        except TypeError:
-            pass  # it holds a Decimal, which the quick encoder cannot write
-    inner, outer = (margin + " ", margin) if depth > 0 else ("", "")
-    if isinstance(value, dict):
-        items = (f"{_ENCODER.encode(str(k))}: {_written(v, depth - 1, inner)}" for k, v in value.items())
-    else:
-        items = (_written(item, depth - 1, inner) for item in value)
-    start, end = "{}" if isinstance(value, dict) else "[]"
-    return start + inner + f",{inner or ' '}".join(items) + outer + end
-
-
-def _quantity(value: object) -> str:
-    if isinstance(value, Fraction):
-        return text(value)
-    raise TypeError(f"{type(value).__name__} cannot be written as JSON")
-
-
-_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=_quantity)

@@ -4,7 +4,8 @@ from fractions import Fraction
 from typing import Any, NoReturn
 
 from ddpref.formats.doubles import double
-from ddpref.formats.files import FilePath, json_text, located, read_json, write_text
+from ddpref.formats.files import FilePath, located, read_json
+from ddpref.formats.saving import json_text, write_text
 from ddpref.formats.tree import Node
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.errors import InputError

@@ -3,7 +3,8 @@
 from ddpref.formats.cuts.csv_layout import cuts_from_csv, cuts_to_csv
 from ddpref.formats.cuts.json_layout import cuts_from_json, cuts_to_json
 from ddpref.formats.cuts.records import FileCut, cuts_of
-from ddpref.formats.files import FilePath, json_text, located, parse_json, read_text, suffix, write_text
+from ddpref.formats.files import FilePath, located, parse_json, read_text, suffix
+from ddpref.formats.saving import json_text, write_text
 from ddpref.model.problem import Problem
 from ddpref.runs.record import Run
 

@@ -1,0 +1,77 @@
+"""Writing whole files, or none, and JSON in which no digit is lost."""
+
+import gzip
+import json
+import os
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+
+from ddpref.formats.files import FilePath, cause_of
+from ddpref.model.errors import InputError
+from ddpref.model.numbers import text
+
+
+def write_bytes(path: FilePath, content: bytes) -> None:
+    """Replace the file in one step, so that it is never seen half written. A `.gz` name is gzipped."""
+    if os.fspath(path).lower().endswith(".gz"):
+        content = gzip.compress(content, compresslevel=6, mtime=0)
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):
+            Path(path).write_bytes(content)  # a pipe or a device must not be replaced
+        else:
+            _replace(Path(os.path.realpath(path)), content)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be written ({cause_of(error)}); choose another path") from None
+
+
+def _replace(target: Path, content: bytes) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{os.urandom(8).hex()}.part")
+    try:
+        with open(draft, "xb") as file:
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: FilePath, content: str) -> None:
+    write_bytes(path, content.encode(errors="backslashreplace"))
+
+
+def json_text(value: object, depth: int = 0) -> str:
+    """JSON on one line, but for the outer `depth` levels. A Decimal is a number and a Fraction a string."""
+    return _written(value, depth, "\n")
+
+
+def _written(value: object, depth: int, margin: str) -> str:
+    if isinstance(value, Decimal):
+        return str(value)
+    if not isinstance(value, dict | list | tuple) or not value:
+        return _ENCODER.encode(value)
+    if depth <= 0:
+        try:
+            return _ENCODER.encode(value)
+        except TypeError:
+            pass  # it holds a Decimal, which the quick encoder cannot write
+    inner, outer = (margin + " ", margin) if depth > 0 else ("", "")
+    if isinstance(value, dict):
+        items = (f"{_ENCODER.encode(str(k))}: {_written(v, depth - 1, inner)}" for k, v in value.items())
+    else:
+        items = (_written(item, depth - 1, inner) for item in value)
+    start, end = "{}" if isinstance(value, dict) else "[]"
+    return start + inner + f",{inner or ' '}".join(items) + outer + end
+
+
+def _quantity(value: object) -> str:
+    if isinstance(value, Fraction):
+        return text(value)
+    raise TypeError(f"{type(value).__name__} cannot be written as JSON")
+
+
+_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=_quantity)
