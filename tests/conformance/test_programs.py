@@ -116,7 +116,7 @@ def test_an_endless_line_is_cut_off(monkeypatch):
 
 def test_the_solver_ends_when_ddpcheck_is_killed():
     code = (
-        "from ddpcheck.oracle.programs import Program\n"
+        "from ddpcheck.conformance.programs import Program\n"
         "program = Program(['sh', '-c', 'echo {\\\\\"pid\\\\\": $$}; sleep 60'], 20)\n"
         "print(program.ask('{}')[8:-1], flush=True); input()"
     )

@@ -141,7 +141,7 @@ def test_the_decorator_makes_one_test_for_each_check(tmp_path):
     (tmp_path / "test_it.py").write_text(
         """
 from ddpcheck import parametrize_with_checks
-from ddpcheck.oracle import engine
+from ddpcheck.conformance import engine
 
 def solve(request):
     reply = engine.highs(request)
