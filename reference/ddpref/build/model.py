@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ddpref.build.terms import Condition, Term, bound, is_sympy, number, spread, term
+from ddpref.build.terms import Condition, Term, bound, condition_from_sympy, is_sympy, number, spread, term
 from ddpref.model.errors import InputError
 from ddpref.model.expressions import Expression, symbol, total
 from ddpref.model.numbers import ONE, readable
@@ -152,13 +152,11 @@ class StageBuilder:
         return [number(value) for value in values]
 
     def _constraint(self, condition: object) -> Constraint:
+        if is_sympy(condition):
+            condition = condition_from_sympy(condition)
         if isinstance(condition, Condition):
             self._require_own(condition)
             return condition.constraint
-        if is_sympy(condition):
-            from ddpref.build.symbolic import constraint_from_sympy
-
-            return constraint_from_sympy(condition)
         raise self._error(
             f"require needs a condition on the stage's variables, not {condition!r:.100}. "
             "Write it as algebra, such as x >= 1, with no quotes. In SymPy an equation is Eq(left, right)."

@@ -7,10 +7,28 @@ import sympy
 
 from ddpref.model.errors import InputError
 from ddpref.model.expressions import Expression, apply, constant, symbol, total
-from ddpref.model.stage import Constraint
 
 _FUNCTIONS = {"abs": sympy.Abs, "exp": sympy.exp, "log": sympy.log, "max": sympy.Max, "min": sympy.Min}
 _OPERATORS = {**_FUNCTIONS, "^": sympy.Pow, "*": sympy.Mul}
+
+
+class StageSymbol(sympy.Symbol):  # type: ignore[misc]
+    """A variable that remembers its stage, so that SymPy keeps it apart from its namesakes in others."""
+
+    __slots__ = ("owner",)
+
+    @classmethod
+    def of(cls, name: str, owner: object) -> Any:
+        made = sympy.Symbol.__xnew__(cls, name, real=True)  # the usual constructor shares one symbol a name
+        made.owner = owner
+        return made
+
+    def _hashable_content(self) -> tuple[object, ...]:
+        return (*super()._hashable_content(), id(owner_of(self)))
+
+
+def owner_of(variable: Any) -> object:
+    return getattr(variable, "owner", None)
 
 
 def from_sympy(value: Any) -> Expression:
@@ -34,18 +52,12 @@ def from_sympy(value: Any) -> Expression:
     raise InputError(f"{value!s:.100} is not supported; SymPy's exp, log, sqrt, Abs, Max, Min and powers are")
 
 
-def constraint_from_sympy(relation: Any) -> Constraint:
-    if not relation.is_Relational or relation.rel_op not in ("<=", ">=", "=="):
-        raise InputError(f"{relation!s:.100} is not a condition: write it with <=, >= or sympy.Eq")
-    return Constraint.comparing(from_sympy(relation.lhs), relation.rel_op, from_sympy(relation.rhs))
-
-
-def to_sympy(expression: Expression) -> Any:
+def to_sympy(expression: Expression, owner: object = None) -> Any:
     parts = [sympy.Rational(*expression.constant.as_integer_ratio())]
     for term, coefficient in expression.terms.items():
         if isinstance(term, str):
-            factor = sympy.Symbol(term, real=True)
+            factor = StageSymbol.of(term, owner)
         else:
-            factor = _OPERATORS[term.operator](*map(to_sympy, term.arguments))
+            factor = _OPERATORS[term.operator](*(to_sympy(argument, owner) for argument in term.arguments))
         parts.append(sympy.Rational(*coefficient.as_integer_ratio()) * factor)
     return sympy.Add(*parts)

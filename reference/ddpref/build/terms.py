@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from ddpref.model import expressions
 from ddpref.model.errors import InputError
-from ddpref.model.expressions import Expression, apply, constant
+from ddpref.model.expressions import Expression, apply, constant, symbol
 from ddpref.model.numbers import rational
 from ddpref.model.stage import Constraint
 
@@ -115,22 +115,29 @@ class Term:
     def _sympy_(self) -> Any:
         from ddpref.build.symbolic import to_sympy
 
-        return to_sympy(self.expression)
+        return to_sympy(self.expression, self.owner)
 
 
-def term(value: object) -> Term:
+def term(value: Any) -> Term:
     """A term, a number or a SymPy expression, as a term."""
     if isinstance(value, Term):
         return value
     if is_sympy(value):
-        from ddpref.build.symbolic import from_sympy
+        from ddpref.build.symbolic import from_sympy, owner_of
 
-        return Term(from_sympy(value))
+        expression, symbols = from_sympy(value), sorted(value.free_symbols, key=str)
+        return Term(expression, _owner(Term(symbol(each.name), owner_of(each)) for each in symbols))
     if hasattr(value, "incoming"):
         raise InputError("a state has two values in a stage: write its .incoming or its .outgoing")
     if isinstance(value, Iterable) and not isinstance(value, str):
         raise InputError(f"expected one term, not {value!r:.60}; use sum, or a loop, for several")
     return Term(constant(value))
+
+
+def condition_from_sympy(relation: Any) -> Condition:
+    if not relation.is_Relational or relation.rel_op not in ("<=", ">=", "=="):
+        raise InputError(f"{relation!s:.100} is not a condition: write it with <=, >= or sympy.Eq")
+    return _compared(term(relation.lhs), relation.rel_op, relation.rhs)
 
 
 def is_sympy(value: object) -> bool:
