@@ -146,3 +146,26 @@ def test_weak_duality_takes_the_side_that_the_sign_asks_for():
     assert lagrangian(cost, [(row, F(-1))]) is None
     assert minimised(relaxed, {"x": Range(F(1), None)}) == Affine({}, 9)
     assert minimised(relaxed, {"x": Range(None, F(1))}) is None
+
+
+@pytest.mark.parametrize("way", ["bounds", "named", "random"])
+def test_a_fixed_factor_is_a_coefficient(way):
+    model = Model()
+    stage = model.stage()
+    x, y = stage.variable("x", lower=0), stage.variable("y")
+    share = stage.variable("share", lower=2, upper=2 if way == "bounds" else 3)
+    if way != "bounds":
+        stage.require(share == (stage.random("r", [2]) if way == "random" else 2), name="fix")
+    side = stage.random("side", [6])
+    stage.require(share * x >= side, y / share == side)
+    stage.cost(share * x + y)
+    assert solve(model.problem(), method="extensive").lower == 2 * 3 + 12
+
+
+def test_a_factor_that_can_move_is_refused_and_a_convex_term_keeps_its_helper():
+    model, stage, s = start(lower=2, upper=2)
+    stage.cost(s.outgoing**2)
+    assert "#cost.1" in model.problem().forms[0][0].bounds
+    stage.cost(s.outgoing * stage.variable("x") * stage.variable("y", lower=1, upper=2))
+    with pytest.raises(InputError, match="must be convex"):
+        model.problem()

@@ -80,7 +80,12 @@ class _Draft:
         for name, constraint in constraints.items():
             expression, sides = constraint.expression, Range(constraint.lower, constraint.upper)
             if not expression.is_affine:
-                self._nonlinear(name, constraint, ranges)
+                try:
+                    self._nonlinear(name, constraint, ranges)
+                except InputError:
+                    if (pinned := ranges.pinned(expression)) == expression:
+                        raise
+                    self.constrain({name: replace(constraint, expression=pinned)}, ranges, may_bound=False)
             elif may_bound and len(expression.terms) == 1 and not constraint.name:
                 [(variable, coefficient)] = affine(expression).terms.items()
                 self.bound(variable, sides.shifted(-expression.constant).scaled(1 / coefficient), name)
@@ -100,10 +105,13 @@ class _Draft:
         self.row(name, self.above(excess, f"{RESERVED}in:{name}", ranges, place), Range(None, ZERO))
 
     def above(self, expression: Expression, prefix: str, ranges: Ranges, place: str) -> Affine:
+        """Fixed variables become numbers only as a last resort, since that changes the helpers' names."""
         convexifier = Convexifier(prefix, ranges)
         try:
             function = convexifier.above(expression)
         except InputError as error:
+            if (pinned := ranges.pinned(expression)) != expression:
+                return self.above(pinned, prefix, ranges, place)
             raise InputError(f"in {place}, {error}") from None
         for epigraph in convexifier.epigraphs:
             self.bounds[epigraph.name] = Range()

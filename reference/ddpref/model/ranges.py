@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import cached_property
 
-from ddpref.model.expressions import Call, Expression, symbol
+from ddpref.model.expressions import Call, Expression, constant, symbol
 from ddpref.model.functions import Exp, NegativeLog, Power, Scalar, XLogX
 from ddpref.model.linear import Range
 from ddpref.model.numbers import ONE, ZERO
@@ -28,6 +28,12 @@ class Ranges:
             direction, scale = _direction(expression)
             found = found.meet(self._stated.get(direction, Range()).scaled(scale))
         return found.shifted(expression.constant)
+
+    def pinned(self, expression: Expression) -> Expression:
+        """With a number in place of each variable that can take only that value."""
+        spans = {name: self._of_term(name) for name in expression.names}
+        fixed = {k: constant(low) for k, (low, high) in spans.items() if low is not None and low == high}
+        return expression.substituted(fixed)
 
     @cached_property
     def _stated(self) -> dict[_Direction, Range]:
