@@ -56,6 +56,7 @@ def test_the_portfolio_runs_the_pairs_that_the_prices_allow():
     ran = run("paper", "portfolio", "--prices", "prices.csv")
     assert ran.status == 0
     assert "left out: (50, 50), " in ran.err
+    assert "the assets are the first n of S0, S1, " in ran.err
     assert [row["paper_seconds"] for row in rows("ddpcheck-paper/portfolio.csv")][:2] == ["0.0847", "0.2314"]
     table = rows("ddpcheck-paper/portfolio-prices.csv")
     assert [(row["T"], row["n"], row["paper_iterations"]) for row in table][1:] == [

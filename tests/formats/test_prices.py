@@ -34,6 +34,11 @@ def test_date_spellings(spelling, saved):
         "2010-01-04,20.5,1000,\n2010-01-13,21,1001.25,\n,,,",
         "date,A,Remarks,B\n2010-01-04,20.5,checked,1000\n2010-01-13,21,,1001.25\n",
         ",A,B\n2010-01-04,20.5,1000\n2010-01-13,21,1001.25\n",
+        "No,date,A,B\n7,2010-01-04,20.5,1000\n19,2010-01-13,21,1001.25\n",
+        ",date,A,B\n0,2010-01-04,20.5,1000\n5,2010-01-13,21,1001.25\n",
+        "Unnamed: 0,date,Year,A,B\n0,2010-01-04,2010,20.5,1000\n5,2010-01-13,2010,21,1001.25\n",
+        "Zeile,date,A,B\n41,2010-01-04,20.5,1000\n42,2010-01-13,21,1001.25\n",
+        "date,A,B,k\n2010-01-13,21,1001.25,2\n2010-01-04,20.5,1000,1\n",
         "A|B|day\n20.5|1000|2010-01-04\n21|1001.25|2010-01-13\n",
     ],
 )
@@ -60,11 +65,35 @@ def test_layouts(text, saved):
         ("d;A\n2010-01-04;1,234", "decimal or a thousands mark"),
         ("2010-01-04,1,2\n2010-01-05,1,2", "no header"),
         ("d,A,B", "no header"),
+        ("d,Open,High,Low\n2010-01-04,2,3,2", "are of one stock; add its Close"),
     ],
 )
 def test_what_is_missing_or_ambiguous_is_named(text, message, saved):
     with pytest.raises(InputError, match=message):
         read_prices(saved("a.csv", text))
+
+
+@pytest.mark.parametrize(
+    ("header", "assets"),
+    [
+        ("Open,High,Low,Close,Adj Close,Volume", ["Adj Close"]),
+        ("open,high,low,close,volume,Dividends", ["close"]),
+        ("Close/Last,Volume,Open,High,Low", ["Close/Last"]),
+        ("Price,Open,High,Low,Vol.,Change %", ["Price"]),
+        ("Price Open,Price Close,Prev Close", ["Price Close"]),
+        ("Open (USD),Close (USD),Volume", ["Close (USD)"]),
+        ("A.Open,A.Close,A.Adjusted,Open_B,Close_B,C", ["A.Adjusted", "Close_B", "C"]),
+        ("OPEN,LOW,High Yield,ID", ["OPEN", "LOW", "High Yield", "ID"]),
+    ],
+)
+def test_a_download_gives_one_closing_price_for_each_stock(header, assets, saved):
+    prices = {name: f"{k}.5" for k, name in enumerate(header.split(","))}
+    table = read_prices(saved("a.csv", f"Date,{header}\n2010-01-04,{','.join(prices.values())}"))
+    assert (list(table.names), list(table.rows[0])) == (assets, [F(prices[name]) for name in assets])
+
+
+def test_whole_prices_that_rise_by_one_are_still_prices(saved):
+    assert read_prices(saved("a.csv", "d,A\n2010-01-04,20\n2010-01-05,21")).names == ("A",)
 
 
 @pytest.mark.skipif(not PUBLIC.exists(), reason="other people's files are absent")

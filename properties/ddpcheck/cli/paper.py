@@ -97,6 +97,8 @@ def _read_prices(path: Path) -> "Prices":
         raise InputError(f"{size}; the paper's smallest is {min(HISTORICAL)}")
     if missing := [str(pair) for pair in HISTORICAL if pair not in found]:
         note(f"note: {size}; left out: {', '.join(missing)}")
+    assets = ", ".join(prices.names[: max(n for _, n in found)])
+    note(f"note: the assets are the first n of {plain(assets)}")
     return prices
 
 

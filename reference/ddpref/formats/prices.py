@@ -1,18 +1,15 @@
 """A table of daily prices: a column of dates, and one column for each asset."""
 
-import re
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
 from itertools import pairwise
 
+from ddpref.formats.assets import MISSING, asset_columns
 from ddpref.formats.dates import read_dates, readings
 from ddpref.formats.files import FilePath, located, read_text
 from ddpref.formats.table import Line, Numbers, Table, read_table
 from ddpref.model.errors import InputError
-from ddpref.model.stage import require_distinct
-
-_MISSING = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none")
 
 
 @dataclass(frozen=True)
@@ -48,6 +45,8 @@ def _header(top: list[Line]) -> int | None:
     header = rows[named[-1]]
     header += [""] * (dated + 1 - len(header))
     header[dated] = header[dated] or "date"  # data frames leave their index unnamed
+    if not header[0] and all(cells[0].isdigit() for cells in rows[first:]):
+        header[0] = "index"
     return named[-1]
 
 
@@ -58,7 +57,7 @@ def _is_dated(cells: list[str]) -> bool:
 
 def _holds_prices(cells: list[str], dated: int) -> bool:
     return all(
-        cell.lower() in _MISSING or cell[0] in "-0123456789" for cell in cells[:dated] + cells[dated + 1 :]
+        cell.lower() in MISSING or cell[0] in "-0123456789" for cell in cells[:dated] + cells[dated + 1 :]
     )
 
 
@@ -68,8 +67,7 @@ def _date_column(cells: list[str]) -> int | None:
 
 def _prices(table: Table) -> Prices:
     dated = next((i for _, cells in table.rows if (i := _date_column(cells)) is not None), 0)
-    columns = [(i, name) for i, name in enumerate(table.header) if i != dated and not _is_text(table, i)]
-    require_distinct((name for _, name in columns), "column")
+    columns = [(i, table.header[i]) for i in asset_columns(table, dated)]
     days = read_dates([(number, cells[dated]) for number, cells in table.rows])
     numbers = Numbers((cells[i] for _, cells in table.rows for i, _ in columns), table.separator)
     ordered = sorted(zip(days, table.rows, strict=True))
@@ -80,16 +78,10 @@ def _prices(table: Table) -> Prices:
     return Prices(tuple(name for _, name in columns), tuple(day for day, _ in ordered), rows)
 
 
-def _is_text(table: Table, column: int) -> bool:
-    """Remarks have words and no digit. An empty column, or one of errors, is an asset with no prices."""
-    cells = [line.cells[column] for line in table.rows]
-    return not re.search(r"[\d#]", "".join(cells)) and any(cell.lower() not in _MISSING for cell in cells)
-
-
 def _price(line: Line, column: int, name: str, numbers: Numbers) -> Fraction:
     cell = line.cells[column]
     try:
-        if cell.lower() in _MISSING:
+        if cell.lower() in MISSING:
             raise InputError("the price is missing; fill it in, or remove the row or the column")
         if (price := numbers.read(cell)) <= 0:
             raise InputError(f"the price is {cell:.40}; it must be above 0")

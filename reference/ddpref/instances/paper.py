@@ -77,7 +77,8 @@ def portfolio(T: int = 10, n: int = 3, seed: int = 0, prices: Prices | None = No
         assets, cash, growth = list(prices.names[:n]), Fraction("1.001"), _growth(prices, T, n)
     stages = _trading(assets, [[*row, cash] for row in growth])
     title = f"portfolio:T={T},n={n},seed={seed}" + ("" if prices is None else " on daily prices")
-    return Problem("max", dict(zip([*assets, "cash"], start, strict=True)), stages, title)
+    notes = () if prices is None else (f"the assets are {', '.join(assets)}",)
+    return Problem("max", dict(zip([*assets, "cash"], start, strict=True)), stages, title, notes=notes)
 
 
 def _growth(prices: Prices, T: int, n: int) -> list[list[Fraction]]:
