@@ -109,7 +109,7 @@ def test_a_random_coefficient_is_written_as_a_quadratic_term():
     stage = model.stage()
     stage.cost((stage.random("r", [1, 2]) + 3) * (stage.variable("x") - 1))
     function = problem_to_sof(model.problem())["subproblems"]["1"]["subproblem"]["objective"]["function"]
-    assert function["quadratic_terms"] == [{"variable_1": "r", "variable_2": "x", "coefficient": 1}]
+    assert function["quadratic_terms"] == [{"variable_1": "cost[x]", "variable_2": "x", "coefficient": 1}]
     assert lowered(through_sof(model.problem())) == lowered(model.problem())
 
 

@@ -175,6 +175,15 @@ def test_versions_before_1_are_read():
         (constraint(X, "ZeroOne"), "integer variables are not supported"),
         (constraint(X, "ExponentialCone"), "not a supported set"),
         (constraint(X, "LessThan", upper=None), "expected a number, not null"),
+        (constraint({**X, "name": "r"}, "Parameter", value=2), '"r" gets its value'),
+        (constraint({**X, "head": "Variable"}, "LessThan", upper=1), '"type" is not a known key'),
+        (constraint({**X, "variable": "x"}, "LessThan", upper=1), '"name" is not a known key'),
+        (
+            constraint({"type": "VectorOfVariables", "variables": ["x"]}, "Zeros", dimension=2),
+            "1 rows, not 2",
+        ),
+        ({f"{MODEL}.objective.sense": "feasibility"}, "takes no function"),
+        ({f"{MODEL}.version.major": 2}, "version.major: .* from 0 to 1"),
         (nonlinear(call("sin", "x")), '"sin" is not supported'),
         (nonlinear(call("^", "x")), "cannot take 1 argument"),
         (nonlinear(call("log", "x")), "must be convex"),
@@ -189,6 +198,97 @@ def test_versions_before_1_are_read():
 def test_a_refusal_names_the_cause(changes, message):
     with pytest.raises(InputError, match=message):
         problem_from_sof(document(**changes))
+
+
+def tables(value):
+    if isinstance(value, dict):
+        yield value
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from tables(item)
+
+
+def with_every_part():
+    term = {"variable": "x", "coefficient": 1}
+    square = {"variable_1": "x", "variable_2": "x", "coefficient": 1}
+    vector = {"constants": [0], "terms": [{"output_index": 1, "scalar_term": term}]}
+    pairs = [
+        (X, {"type": "Interval", "lower": 0, "upper": 9}),
+        (X, {"type": "Parameter", "value": 1}),
+        (X, {"type": "GreaterThan", "lower": 0}),
+        ({"type": "ScalarAffineFunction", "terms": [term], "constant": 0}, {"type": "EqualTo", "value": 1}),
+        (
+            {
+                "type": "ScalarQuadraticFunction",
+                "affine_terms": [term],
+                "quadratic_terms": [square],
+                "constant": 0,
+            },
+            {"type": "LessThan", "upper": 9},
+        ),
+        ({"type": "VectorAffineFunction", **vector}, {"type": "Nonnegatives", "dimension": 1}),
+        ({"type": "VectorOfVariables", "variables": ["x", "s1"]}, {"type": "NormOneCone", "dimension": 2}),
+    ]
+    leaves = call("+", {"type": "variable", "name": "x"}, {"type": "real", "value": 1})
+    changes = nonlinear(call("exp", node(1)), leaves)
+    changes[f"{MODEL}.constraints"] = [{"function": function, "set": region} for function, region in pairs]
+    return document(**changes)
+
+
+def with_every_old_part():
+    old = with_every_part()
+    old["version"] = {"major": 0, "minor": 1}
+    old["root"] = {"name": "0", "state_variables": {"s": {"initial_value": 0}}}
+    old["nodes"] = {"a": {**old.pop("subproblems")["p"], "realizations": old["nodes"]["a"]["realizations"]}}
+    return {**old, "edges": [{"from": "0", "to": "a", "probability": 1}]}
+
+
+@pytest.mark.parametrize("make", [with_every_part, with_every_old_part])
+def test_a_stray_key_is_refused_by_name_in_every_table(make):
+    whole = json.loads(json.dumps(make()))
+    assert len(list(tables(whole))) > 50
+    # A subproblem that no node names is no part of the problem.
+    for table in [each for each in tables(whole) if each is not whole.get("subproblems")]:
+        table["stray"] = None
+        with pytest.raises(InputError, match="stray"):
+            problem_from_sof(whole)
+        del table["stray"]
+    assert problem_from_sof(whole).states == ("s",)
+
+
+def test_keys_that_cannot_change_the_problem_are_passed_over():
+    noted = document()
+    model = noted["subproblems"]["p"]["subproblem"]
+    model |= {"name": "m", "author": "me", "description": "", "has_scalar_nonlinear": False}
+    model["variables"][0]["primal_start"] = 3
+    model["constraints"][0] |= {"primal_start": 1, "dual_start": 2, "copy": 2}
+    assert problem_from_sof(noted) == problem_from_sof(document())
+
+
+def test_an_old_file_cannot_give_its_graph_or_its_random_variables_in_two_ways():
+    old = with_every_old_part()
+    old["root"]["successors"] = {"a": 0.5}
+    with pytest.raises(InputError, match="in one way only"):
+        problem_from_sof(old)
+    with pytest.raises(InputError, match='"random_variables" is not a known key'):
+        problem_from_sof(document(**{"version.major": 0, "nodes.a.random_variables": ["x"]}))
+
+
+def test_a_random_outgoing_state_keeps_its_bounds_and_can_be_a_coefficient():
+    outcomes = [{"probability": 0.5, "support": {"s1": value}} for value in (2, 6)]
+    changes = {f"nodes.{name}.realizations": outcomes for name in "ab"}
+    changes |= {"subproblems.p.random_variables": ["s1"], **nonlinear(call("*", "s1", "x"))}
+    drawn = document(**changes)
+    assert solve(problem_from_sof(drawn)).lower == 4 + F(4, 2)
+    limit = {"function": {**X, "name": "s1"}, "set": {"type": "LessThan", "upper": 5}}
+    drawn["subproblems"]["p"]["subproblem"]["constraints"].append(limit)
+    assert solve(problem_from_sof(drawn), method="extensive").status == "infeasible"
+
+
+@pytest.mark.parametrize(("upper", "status"), [(6, "optimal"), (5, "infeasible")])
+def test_a_bound_on_a_random_variable_holds_in_every_outcome(upper, status):
+    changes = constraint({**X, "name": "r"}, "LessThan", upper=upper) | nonlinear("r")
+    assert solve(problem_from_sof(document(**changes)), method="extensive").status == status
 
 
 def test_nodes_must_agree_on_the_sense():

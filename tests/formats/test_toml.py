@@ -171,3 +171,25 @@ def test_a_faulty_stage_is_refused_with_the_place_and_the_mend(text, message):
 def test_a_faulty_problem_is_refused(old, new, message):
     with pytest.raises(InputError, match=message):
         problem_from_toml(WORKSHOP.replace(old, new))
+
+
+def outgoing(bounds):
+    text = f"states.s = {{ initial = 0, lower = 0, upper = 6 }}\n[[stages]]\ndata.cap = [5, 7]\n{bounds}"
+    return [(v.lower, v.upper) for stage in problem_from_toml(text).stages for v in stage.variables]
+
+
+def test_a_stages_states_replace_a_bound_and_its_variables_can_only_narrow_it():
+    assert outgoing('states.s.upper = "cap"') == [(0, 5), (0, 7)]
+    assert outgoing('states.s.upper = inf\nvariables.s_out = { lower = 1, upper = "cap" }') == [
+        (1, 5),
+        (1, 7),
+    ]
+    for wider in ('upper = "cap"', "upper = inf", "lower = -1"):
+        with pytest.raises(InputError, match=r"already has the tighter .* at states\.s\."):
+            outgoing(f"variables.s_out.{wider}")
+
+
+def test_an_unused_random_value_with_a_states_name_is_a_slip():
+    with pytest.raises(InputError, match=r'add "s\.out == s"'):
+        stages("outcomes.s = [1, 2]")
+    assert stages('outcomes.s = [1, 2]\nconstraints = ["s.out == s"]')[0].random_names == ("s",)

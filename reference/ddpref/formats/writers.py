@@ -7,7 +7,7 @@ from ddpref.model.problem import Problem, require_problem
 
 
 def write_problem(problem: Problem, path: FilePath) -> list[str]:
-    """Write the format that the file's name asks for. Returns a note for each thing not kept exactly."""
+    """Write the format that the file's name asks for. Returns a note for each thing changed or at risk."""
     require_problem(problem)
     notes: list[str] = []
     with located(path):
@@ -17,9 +17,10 @@ def write_problem(problem: Problem, path: FilePath) -> list[str]:
 
                 content = problem_to_toml(problem, notes)
             case ".json":
-                from ddpref.formats.sof.writer import problem_to_sof
+                from ddpref.formats.sof.writer import beyond_sddp_jl, problem_to_sof
 
                 content = json_text(problem_to_sof(problem, notes), depth=5) + "\n"
+                notes += beyond_sddp_jl(problem)
             case ".mps" | ".lp" as ending:
                 from ddpref.formats.whole import problem_to_lp, problem_to_mps
 

@@ -15,8 +15,22 @@ _OPERATORS = ("+", "-", "*", "/", "^", "abs", "exp", "log", "sqrt", "max", "min"
 
 
 def kind(node: Node) -> str:
-    """Before version 0.5, MathOptFormat called this key "head"."""
-    return node["head" if "head" in node else "type"].text()
+    return node[_tag(node)].text()
+
+
+def fields(node: Node, *keys: str) -> list[Node]:
+    """The values of `keys` in a function, a set or a nonlinear node, which can hold no other but its type."""
+    node.only(_tag(node), *keys)
+    return [node[key] for key in keys]
+
+
+def field(node: Node, key: str) -> Node:
+    return fields(node, key)[0]
+
+
+def _tag(node: Node) -> str:
+    """Before version 0.5, MathOptFormat called the type "head"."""
+    return "head" if "head" in node else "type"
 
 
 class Functions:
@@ -31,37 +45,43 @@ class Functions:
     def scalar(self, function: Node) -> Expression:
         match kind(function):
             case name if name in VARIABLE:
-                return self.variable(function["variable" if "variable" in function else "name"])
+                return self.variable(field(function, "variable" if "variable" in function else "name"))
             case "ScalarAffineFunction":
-                parts = list(map(self._linear, function["terms"].items()))
+                terms, offset = fields(function, "terms", "constant")
+                parts = list(map(self._linear, terms.items()))
             case "ScalarQuadraticFunction":
-                parts = list(map(self._linear, function["affine_terms"].items()))
-                parts += map(self._quadratic, function["quadratic_terms"].items())
+                terms, products, offset = fields(function, "affine_terms", "quadratic_terms", "constant")
+                parts = [*map(self._linear, terms.items()), *map(self._quadratic, products.items())]
             case "ScalarNonlinearFunction":
+                function.only(_tag(function), "root", "node_list")
                 return _Tree(self, function.get("node_list", []).items()).read(function["root"])
             case other:
                 known = ["Variable", *(f"Scalar{k}Function" for k in ("Affine", "Quadratic", "Nonlinear"))]
                 function.refuse(unknown(other, known, "a supported type of function here"))
-        return total([*parts, constant(function["constant"].number())])
+        return total([*parts, constant(offset.number())])
 
     def vector(self, function: Node) -> list[Expression]:
         if kind(function) == "VectorOfVariables":
-            return [self.variable(name) for name in function["variables"].items()]
+            return [self.variable(name) for name in field(function, "variables").items()]
         if kind(function) != "VectorAffineFunction":
             known = ("VectorOfVariables", "VectorAffineFunction")
             function.refuse(unknown(kind(function), known, "a supported type of function for this set"))
-        rows = [[constant(entry.number())] for entry in function["constants"].items()]
-        for term in function["terms"].items():
+        terms, offsets = fields(function, "terms", "constants")
+        rows = [[constant(entry.number())] for entry in offsets.items()]
+        for term in terms.items():
+            term.only("output_index", "scalar_term")
             rows[term["output_index"].whole(1, len(rows)) - 1].append(self._linear(term["scalar_term"]))
         return [total(row) for row in rows]
 
     def _linear(self, term: Node) -> Expression:
+        term.only("coefficient", "variable")
         name = term["variable"].choice(self._names, "a variable of this subproblem")
         coefficient = term["coefficient"].number()
         return Expression({name: coefficient} if coefficient else {})
 
     def _quadratic(self, term: Node) -> Expression:
         """The format means x'Qx / 2, and lists each entry off the diagonal once."""
+        term.only("coefficient", "variable_1", "variable_2")
         first, second = self.variable(term["variable_1"]), self.variable(term["variable_2"])
         return (first * second).scaled(term["coefficient"].number() / (2 if first == second else 1))
 
@@ -87,7 +107,7 @@ class _Tree:
             if operator == "node":
                 pending.append((sign, self._follow(node)))
             elif operator in ("+", "-"):
-                arguments = node["args"].items()
+                arguments = field(node, "args").items()
                 signs = [sign if operator == "+" else -sign] * len(arguments)
                 if len(arguments) > 1:
                     signs[0] = sign
@@ -96,7 +116,7 @@ class _Tree:
                 yield sign, node
 
     def _follow(self, reference: Node) -> Node:
-        index = reference["index"].whole(1, len(self._shared))
+        index = field(reference, "index").whole(1, len(self._shared))
         self._uses[index] += 1
         if self._uses[index] > MAX_REUSE:
             reference.refuse(
@@ -111,12 +131,12 @@ class _Tree:
             return constant(node.number())
         operator = kind(node)
         if operator == "real":
-            return constant(node["value"].number())
+            return constant(field(node, "value").number())
         if operator == "variable":
-            return self._functions.variable(node["name"])
+            return self._functions.variable(field(node, "name"))
         if operator not in _OPERATORS:
             node.refuse(f'"{operator:.40}" is not supported; the operators are {" ".join(_OPERATORS)}')
-        arguments = [self.read(argument, depth + 1) for argument in node["args"].items()]
+        arguments = [self.read(argument, depth + 1) for argument in field(node, "args").items()]
         try:
             return _applied(operator, arguments)
         except InputError as error:

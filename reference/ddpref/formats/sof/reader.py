@@ -1,5 +1,6 @@
 """From a StochOptFormat document to a problem."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 
 from ddpref.formats.algebra import require_size, size
@@ -16,16 +17,11 @@ _OLD_KEYS = ("edges", "test_scenarios", "historical_scenarios")
 def problem_from_sof(value: object) -> Problem:
     """The problem in a parsed StochOptFormat document, of version 1.0 or 0.x."""
     document = Node(value)
-    if isinstance(value, list) or "format" in document or {"variables", "objective"} <= document.value.keys():
-        document.refuse('this is not a StochOptFormat problem, which has the keys "root" and "nodes"')
+    _refuse_other_formats(document)
     major, minor = (document["version"][part].whole() for part in ("major", "minor"))
     if (major, minor) > (1, 0):
         document["version"].refuse(f"this ddpcheck reads StochOptFormat 0.x and 1.0, not {major}.{minor}")
-    _known(document, "version", "root", "nodes", "subproblems", *_ABOUT, *(() if major else _OLD_KEYS))
-    _known(document["root"], "state_variables", "successors", "name")
-    for _, node in document["nodes"].entries():
-        inline = () if major else ("state_variables", "random_variables")
-        _known(node, "subproblem", "realizations", "successors", *inline)
+    _refuse_unknown_keys(document, is_old=not major)
 
     discounts = chain(document)
     subproblems = _subproblems(document, list(discounts))
@@ -33,6 +29,7 @@ def problem_from_sof(value: object) -> Problem:
     for name, part in subproblems.items():
         outcomes, note = normalised(_outcomes(document["nodes"][name], part.random))
         notes += [f'stage "{name}": {note}'] if note else []
+        notes += _repeats(name, outcomes)
         stages.append(
             Stage(name, part.states, part.variables, part.cost, part.constraints, outcomes, discounts[name])
         )
@@ -41,6 +38,45 @@ def problem_from_sof(value: object) -> Problem:
     title, description = (document.get(key, "").text() for key in ("name", "description"))
     initial = _initial(document["root"]["state_variables"], stages)
     return Problem(_sense(document, subproblems), initial, tuple(stages), title, description, tuple(notes))
+
+
+def _refuse_other_formats(document: Node) -> None:
+    table = document.value if isinstance(document.value, dict) else {}
+    if "nodes" in table or "root" in table:
+        return
+    is_lattice = any(isinstance(node, dict) and "stage" in node for node in table.values())
+    if is_lattice or str(table.get("version")).startswith("MSMLP"):
+        document.refuse(
+            "this is MSPFormat, which is not read. Convert it to StochOptFormat in Julia, with "
+            'SDDP.write_to_file(SDDP.MSPFormat.read_from_file("NAME"), "NAME.sof.json")'
+        )
+    if "variables" in table and "objective" in table:
+        document.refuse(
+            "this is one stage in MathOptFormat, with no states or graph. Write the whole problem as "
+            'StochOptFormat: in Julia, SDDP.write_to_file(model, "model.sof.json")'
+        )
+    document.refuse('this is not a StochOptFormat problem, which has the keys "root" and "nodes"')
+
+
+def _refuse_unknown_keys(document: Node, *, is_old: bool) -> None:
+    _known(document, "version", "root", "nodes", "subproblems", *_ABOUT, *_OLD_KEYS * is_old)
+    document["version"].only("major", "minor")
+    _known(document["root"], "state_variables", "successors", "name")
+    for _, node in document["nodes"].entries():
+        inline = ("state_variables", "random_variables") if is_old and "state_variables" in node else ()
+        _known(node, "subproblem", "realizations", "successors", *inline)
+    if "edges" in document:
+        _refuse_unlisted_edges(document)
+
+
+def _refuse_unlisted_edges(document: Node) -> None:
+    """Where version 0.1's list of edges is given, it alone is read."""
+    edges = [edge.only("from", "to", "probability") for edge in document["edges"].items()]
+    listed = {(edge["from"].text(), edge["to"].text(), edge["probability"].number()) for edge in edges}
+    for source, node in [(document["root"]["name"].text(), document["root"]), *document["nodes"].entries()]:
+        for target, weight in node.get("successors", {}).entries():
+            if (source, target, weight.number()) not in listed:
+                weight.refuse('"edges" has no such edge; give the graph in one way only')
 
 
 def _known(node: Node, *keys: str) -> None:
@@ -68,23 +104,35 @@ def _subproblems(document: Node, names: list[str]) -> dict[str, Subproblem]:
     return found
 
 
-def _outcomes(node: Node, random: tuple[str, ...]) -> tuple[Outcome, ...]:
-    outcomes, known = [], dict.fromkeys(random)
+def _outcomes(node: Node, random: Mapping[str, str]) -> tuple[Outcome, ...]:
+    outcomes = []
     for realization in node.get("realizations", []).items():
         support = realization.only("probability", "support").get("support", {})
         for name, _ in support.entries():
-            if name not in known:
-                support.refuse(unknown(name, known, "a random variable of this node's subproblem"))
-        values = {name: support[name].number() for name in random}
+            if name not in random:
+                support.refuse(unknown(name, random, "a random variable of this node's subproblem"))
+        values = {name: support[key].number() for key, name in random.items()}
         outcomes.append(Outcome(realization["probability"].number(), values))
     if random and not outcomes:
-        node.refuse(f'the random variable "{random[0]}" has no values; add "realizations"')
+        node.refuse(f'the random variable "{next(iter(random))}" has no values; add "realizations"')
     return tuple(outcomes) or (Outcome(),)
+
+
+def _repeats(node: str, outcomes: tuple[Outcome, ...]) -> list[str]:
+    """Equal realizations are the only trace of the random coefficients that SDDP.jl's writer drops."""
+    distinct = len({tuple(outcome.values.values()) for outcome in outcomes})
+    if distinct == len(outcomes):
+        return []
+    which = f"its {len(outcomes)}" if distinct == 1 else f"some of its {len(outcomes)}"
+    return [
+        f'node "{node}": {which} realizations do not differ, so the writer may have dropped something, '
+        "as SDDP.jl drops random coefficients of constraints"
+    ]
 
 
 def _initial(states: Node, stages: list[Stage]) -> dict[str, Fraction]:
     values = {
-        name: (node["initial_value"] if isinstance(node.value, dict) else node).number()
+        name: (node.only("initial_value")["initial_value"] if isinstance(node.value, dict) else node).number()
         for name, node in states.entries()
     }
     order = [state.name for stage in stages[:1] for state in stage.states]

@@ -6,10 +6,12 @@ from fractions import Fraction
 from typing import Any
 
 from ddpref.formats.doubles import Rounding, Written
+from ddpref.formats.sof.random_costs import with_whole_coefficients
 from ddpref.model.expressions import Call, Expression, constant, symbol, total
+from ddpref.model.linear import Range
 from ddpref.model.numbers import ONE, decimal_text
 from ddpref.model.problem import Problem
-from ddpref.model.stage import Stage
+from ddpref.model.stage import Constraint, Stage
 
 Json = dict[str, Any]
 _Number = Callable[[Fraction], Written]
@@ -30,14 +32,17 @@ def problem_to_sof(problem: Problem, notes: list[str] | None = None) -> Json:
     root: Json = {"state_variables": start}
     nodes: dict[str, Json] = {}
     subproblems, previous = {}, root
-    for stage in problem.stages:
+    for stage in map(with_whole_coefficients, problem.stages):
         number = numbers(f'stage "{stage.name}"')
-        previous["successors"] = {stage.name: number(stage.discount)}
+        previous["successors"] = {stage.name: _weight(number(stage.discount))}
         nodes[stage.name] = {"subproblem": stage.name}
         previous = nodes[stage.name]
         if stage.random_names or len(stage.outcomes) > 1:
             previous["realizations"] = [
-                {"probability": number(o.probability), "support": {k: number(v) for k, v in o.values.items()}}
+                {
+                    "probability": _weight(number(o.probability)),
+                    "support": {k: number(v) for k, v in o.values.items()},
+                }
                 for o in stage.outcomes
             ]
         subproblems[stage.name] = {
@@ -54,6 +59,29 @@ def problem_to_sof(problem: Problem, notes: list[str] | None = None) -> Json:
     }
 
 
+def beyond_sddp_jl(problem: Problem) -> list[str]:
+    """A note if the file is right, but has something that SDDP.jl's reader does not take."""
+    for stage in problem.stages:
+        random = set(stage.random_names)
+        for c in stage.constraints if random else ():
+            if _has_random_coefficient(c.expression, random):
+                cause = "has a random coefficient, which SDDP.jl's reader does not take in a constraint"
+                return [f'stage "{stage.name}": {c!s:.60} {cause}']
+    return []
+
+
+def _has_random_coefficient(expression: Expression, random: set[str]) -> bool:
+    products = (
+        symbol(term).names for term in expression.terms if isinstance(term, Call) and term.operator == "*"
+    )
+    return any(names & random and names - random for names in products)
+
+
+def _weight(number: Written) -> Written:
+    """SDDP.jl takes 1.0 for a weight, and not 1."""
+    return float(number) if isinstance(number, int) else number
+
+
 def _model(stage: Stage, sense: str, number: _Number, notes: list[str]) -> Json:
     random = set(stage.random_names)
     rows: list[Json] = [
@@ -67,17 +95,29 @@ def _model(stage: Stage, sense: str, number: _Number, notes: list[str]) -> Json:
             notes.append(f'stage "{stage.name}": {c!s:.60} has no finite side and was left out')
             continue
         row: Json = {"name": c.name} if c.name else {}
-        row |= {"function": _function(c.expression, random, number), "set": _set(c.lower, c.upper, number)}
+        row |= _row(c, random, number)
         # The schema forbids two equal constraints, and allows keys of one's own.
         copies[key := repr(row)] += 1
         rows.append(row if copies[key] == 1 else {**row, "copy": copies[key]})
     names = [*(s.incoming for s in stage.states), *(v.name for v in stage.variables), *stage.random_names]
+    cost = _function(_expanded(stage.cost, random), random, number)
+    is_nonlinear = any("root" in function for function in (cost, *(row["function"] for row in rows)))
     return {
         "version": {"major": 1, "minor": 7},
+        # Without this flag, JuMP moves nonlinear functions out of the objective and the constraints.
+        **({"has_scalar_nonlinear": True} if is_nonlinear else {}),
         "variables": [{"name": name} for name in names],
-        "objective": {"sense": sense, "function": _function(stage.cost, random, number)},
+        "objective": {"sense": sense, "function": cost},
         "constraints": rows,
     }
+
+
+def _row(constraint: Constraint, random: Collection[str], number: _Number) -> Json:
+    """JuMP wants the constant of an affine or quadratic function in the set."""
+    expression, sides = _expanded(constraint.expression, random), Range(constraint.lower, constraint.upper)
+    if expression.constant and _is_quadratic(expression, random):
+        expression, sides = Expression(expression.terms), sides.shifted(-expression.constant)
+    return {"function": _function(expression, random, number), "set": _set(*sides, number)}
 
 
 def _set(lower: Fraction | None, upper: Fraction | None, number: _Number) -> Json:
@@ -87,14 +127,16 @@ def _set(lower: Fraction | None, upper: Fraction | None, number: _Number) -> Jso
     return {"type": "LessThan" if lower is None else "GreaterThan" if upper is None else "Interval", **sides}
 
 
+def _is_quadratic(expression: Expression, random: Collection[str]) -> bool:
+    """Rounding could cost a quadratic its convexity, so one with a ratio goes in a tree, which holds any."""
+    pairs = ((_pair(term), c) for term, c in expression.terms.items() if isinstance(term, Call))
+    return all(pair and (decimal_text(c) or any(name in random for name in pair)) for pair, c in pairs)
+
+
 def _function(expression: Expression, random: Collection[str], number: _Number) -> Json:
-    if random and not expression.is_affine:
-        parts = (_multiplied_out(term, random).scaled(c) for term, c in expression.terms.items())
-        expression = total([*parts, constant(expression.constant)])
-    pairs = [(_pair(term), c) for term, c in expression.terms.items() if isinstance(term, Call)]
-    # Rounding could cost a quadratic its convexity, and a tree can hold any ratio.
-    if not all(pair and (decimal_text(c) or any(name in random for name in pair)) for pair, c in pairs):
+    if not _is_quadratic(expression, random):
         return {"type": "ScalarNonlinearFunction", "root": _tree(expression, number), "node_list": []}
+    pairs = [(_pair(term), c) for term, c in expression.terms.items() if isinstance(term, Call)]
     terms = [
         {"variable": t, "coefficient": number(c)} for t, c in expression.terms.items() if isinstance(t, str)
     ]
@@ -111,6 +153,13 @@ def _function(expression: Expression, random: Collection[str], number: _Number) 
         "quadratic_terms": products,
         "constant": offset,
     }
+
+
+def _expanded(expression: Expression, random: Collection[str]) -> Expression:
+    if not random or expression.is_affine:
+        return expression
+    parts = (_multiplied_out(term, random).scaled(c) for term, c in expression.terms.items())
+    return total([*parts, constant(expression.constant)])
 
 
 def _multiplied_out(term: str | Call, random: Collection[str]) -> Expression:

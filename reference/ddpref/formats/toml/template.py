@@ -10,7 +10,7 @@ from ddpref.formats.toml.parser import Relation, Scope, parse_expression, parse_
 from ddpref.formats.tree import Node, unknown
 from ddpref.model.errors import InputError
 from ddpref.model.expressions import Expression, constant
-from ddpref.model.numbers import ONE
+from ddpref.model.numbers import ONE, readable
 from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable, normalised
 
 MAX_REPEAT = 100_000
@@ -21,6 +21,7 @@ STAGE_KEYS = (
 )
 _PROBABILITY = re.compile("p|prob(s|as?|abilit(y|ies))?|weights?|chances?", re.IGNORECASE)
 _Data = Mapping[str, Expression]
+_Settings = dict[str, Node]
 
 
 class Template:
@@ -55,6 +56,8 @@ class Template:
         for name, entry in self._node.get("outcomes", {}).entries():
             if _PROBABILITY.fullmatch(name) and "probabilities" not in self._node and is_unused(name):
                 entry.refuse("nothing uses this random value; write probabilities = [...] beside outcomes")
+            if name in self._scope.states and name not in self._node.get("states", {}) and is_unused(name):
+                entry.refuse(f'nothing uses this random value; to draw the state, add "{name}.out == {name}"')
 
     def _periods(self) -> int:
         lists = [entry for entry in self._data.values() if isinstance(entry.value, list)]
@@ -79,8 +82,8 @@ class Template:
         if "name" in self._node:
             name = self._node["name"].text() + name * (self.periods > 1)
         variables = tuple(
-            Variable(key, self._bound(ends.get("lower"), -1, data), self._bound(ends.get("upper"), 1, data))
-            for key, ends in self._bounds.items()
+            Variable(key, self._side(tables, "lower", data), self._side(tables, "upper", data))
+            for key, tables in self._bounds.items()
         )
         constraints: list[Constraint] = []
         for entry, relation in self._relations:
@@ -90,9 +93,19 @@ class Template:
         discount = _number(self._node.get("discount", 1), self._known, data)
         return Stage(name, self._states, variables, cost, tuple(constraints), outcomes, discount), note
 
-    def _bound(self, node: Node | None, side: int, data: _Data) -> Fraction | None:
-        if node is None:
-            return None
+    def _side(self, tables: list[_Settings], key: str, data: _Data) -> Fraction | None:
+        """An outgoing variable's bound can narrow its state's. A wider one could be meant either way."""
+        side, found = -1 if key == "lower" else 1, None
+        for node in (table[key] for table in tables if key in table):
+            wider, found = found, self._bound(node, side, data)
+            if wider is not None and (found is None or side * found > side * wider):
+                node.refuse(
+                    f"the state already has the tighter {key} bound {readable(wider):.40}, at "
+                    f"{tables[0][key].place}; remove one, or change it under this stage's states"
+                )
+        return found
+
+    def _bound(self, node: Node, side: int, data: _Data) -> Fraction | None:
         if not isinstance(node.value, str):
             return node.bound(side)
         if node.value == str(side * math.inf) and "inf" not in data:
@@ -122,8 +135,8 @@ class Template:
 
 def _declarations(
     node: Node, shared: Mapping[str, Node]
-) -> tuple[tuple[State, ...], dict[str, dict[str, Node]]]:
-    """The states, and each variable's bounds. Outgoing states come first, unless `variables` has them."""
+) -> tuple[tuple[State, ...], dict[str, list[_Settings]]]:
+    """The states, and the tables that bound each variable. Outgoing ones come first, unless listed."""
     own = node.get("states", {})
     for name, entry in own.entries():
         if name not in shared:
@@ -136,12 +149,12 @@ def _declarations(
             settings.get(key, Node(f"{name}_{end}")) for key, end in (("incoming", "in"), ("outgoing", "out"))
         )
         states.append(State(name, *map(Node.text, sides)))
-        outgoing[states[-1].outgoing] = settings
+        outgoing[states[-1].outgoing] = [settings]
     for name, entry in node.get("variables", {}).entries():
         if name in shared and name not in outgoing and name not in own:
             entry.refuse(f'"{name}" is a state; give its bounds under [states], or rename this variable')
     listed = {
-        name: outgoing.pop(name, {}) | dict(entry.only("lower", "upper").entries())
+        name: [*outgoing.pop(name, []), dict(entry.only("lower", "upper").entries())]
         for name, entry in node.get("variables", {}).entries()
     }
     return tuple(states), outgoing | listed
