@@ -39,6 +39,7 @@ def test_date_spellings(spelling, saved):
         "Unnamed: 0,date,Year,A,B\n0,2010-01-04,2010,20.5,1000\n5,2010-01-13,2010,21,1001.25\n",
         "Zeile,date,A,B\n41,2010-01-04,20.5,1000\n42,2010-01-13,21,1001.25\n",
         "date,A,B,k\n2010-01-13,21,1001.25,2\n2010-01-04,20.5,1000,1\n",
+        "No,date,A,B,Remarks\n1,2010-01-04,20.5,1000,good\n2,2010-01-13,21,1001.25,bad\n",
         "A|B|day\n20.5|1000|2010-01-04\n21|1001.25|2010-01-13\n",
     ],
 )
@@ -65,6 +66,9 @@ def test_layouts(text, saved):
         ("d;A\n2010-01-04;1,234", "decimal or a thousands mark"),
         ("2010-01-04,1,2\n2010-01-05,1,2", "no header"),
         ("d,A,B", "no header"),
+        ("No,d,A\n1,2010-01-04,#DIV/0!\n2,2010-01-05,3", 'line 2, column "A"'),
+        ("A,d\nabout 2,2010-01-04\n3,2010-01-05", 'line 2, column "A"'),
+        ("d,A,Remarks\n2010-02-30,2.5,good\n2010-03-01,3,bad", 'line 2: "2010-02-30" is not a date'),
         ("d,Open,High,Low\n2010-01-04,2,3,2", "are of one stock; add its Close"),
     ],
 )

@@ -1,5 +1,6 @@
 """A table of daily prices: a column of dates, and one column for each asset."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from fractions import Fraction
@@ -10,6 +11,8 @@ from ddpref.formats.dates import read_dates, readings
 from ddpref.formats.files import FilePath, located, read_text
 from ddpref.formats.table import Line, Numbers, Table, read_table
 from ddpref.model.errors import InputError
+
+_NUMBER = re.compile(r"\d+([.,]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -34,13 +37,12 @@ def read_prices(path: FilePath) -> Prices:
 def _header(top: list[Line]) -> int | None:
     """The last row of names before the dated rows. A title above it can hold a date too."""
     rows = [line.cells for line in top]
-    first = next((i for i, cells in enumerate(rows) if _is_dated(cells)), 0)
+    first = next((i for i, pair in enumerate(pairwise([*rows, []])) if _is_dated(*pair)), 0)
     dated = _date_column(rows[first]) if first else None
     named = [i for i in range(first) if any(cell for k, cell in enumerate(rows[i]) if k != dated)]
     if dated is None or not named:
         return None
-    # A row of prices whose date is misspelt must be refused, and not taken for the header.
-    while len(named) > 1 and _holds_prices(rows[named[-1]], dated):
+    while len(named) > 1 and _is_damaged_row(rows[named[-1]], dated):
         named.pop()
     header = rows[named[-1]]
     header += [""] * (dated + 1 - len(header))
@@ -50,9 +52,17 @@ def _header(top: list[Line]) -> int | None:
     return named[-1]
 
 
-def _is_dated(cells: list[str]) -> bool:
-    dated = _date_column(cells)
-    return dated is not None and len(cells) > 1 and (dated == 0 or _holds_prices(cells, dated))
+def _is_dated(cells: list[str], below: list[str]) -> bool:
+    if (dated := _date_column(cells)) is None or len(cells) < 2:
+        return False
+    has_remarks = _date_column(below) == dated and any(map(_NUMBER.fullmatch, cells))
+    return dated == 0 or has_remarks or _holds_prices(cells, dated)
+
+
+def _is_damaged_row(cells: list[str], dated: int) -> bool:
+    """A row of prices with a misspelt date or price must be refused, and not taken for the header."""
+    has_decimals = any(_NUMBER.fullmatch(cell) and not cell.isdigit() for cell in cells)
+    return has_decimals or _date_column(cells) == dated or _holds_prices(cells, dated)
 
 
 def _holds_prices(cells: list[str], dated: int) -> bool:
