@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from ddpref.model.cuts import Cut
     from ddpref.model.errors import InputError
     from ddpref.model.problem import Problem
-    from ddpref.proof.checker import Refused, verify
+    from ddpref.proof.certificate import Refused
+    from ddpref.proof.checker import verify
     from ddpref.runs.options import Options
     from ddpref.solving import Result, solve
 
@@ -31,7 +32,7 @@ _HOMES = {
     "InputError": "model.errors",
     "Options": "runs.options",
     "Problem": "model.problem",
-    "Refused": "proof.checker",
+    "Refused": "proof.certificate",
     "verify": "proof.checker",
     "Result": "solving",
     "solve": "solving",

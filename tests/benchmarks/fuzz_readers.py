@@ -23,7 +23,8 @@ from ddpref.formats.toml.parser import parse_relation
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Constraint, Stage, State, Variable
-from ddpref.proof.checker import Refused, verify
+from ddpref.proof.certificate import Refused
+from ddpref.proof.checker import verify
 from ddpref.runs.options import Options
 from ddpref.solving import solve
 from random_algebra import NAMES, SCOPE, Undefined, expression_value, is_close, tree, written

@@ -24,8 +24,8 @@ DOMAINS = {
 
 def kept_after(steps, domain="box", **options):
     pool = Pool(DOMAINS[domain], Options(**options))
-    for k, (cut, point) in enumerate(steps):
-        pool.add(k, cut, point, ())
+    for cut, point in steps:
+        pool.add(cut, point, ())
     return list(members(pool.selected))
 
 
@@ -41,13 +41,13 @@ def test_each_rule_keeps_what_the_exact_rule_keeps_despite_ties_and_rounding(rul
             points.append(Point((F(x), F(x + rng.randint(-1, 1)))))
             point = tuple(map(float, points[-1]))
             if k < 2:
-                pool.add(k, None, point, ())
+                pool.add(None, point, ())
                 continue
             cuts.append(Cut(F(rng.randint(0, 3), 3), (F(rng.randint(-1, 1), 3), F(rng.randint(-1, 1), 3))))
             intercept, *slope = (
                 c + rng.uniform(-1e-14, 1e-14) for c in (cuts[-1].intercept, *cuts[-1].slope)
             )
-            pool.add(k, FloatCut(intercept, tuple(slope)), point, ())
+            pool.add(FloatCut(intercept, tuple(slope)), point, ())
             kept = apply(selection.rule_of(options), cuts, points, kept)
             kept = selection.useful(cuts, kept, domain) if usefulness else kept
             assert set(members(pool.selected)) == kept
@@ -71,7 +71,7 @@ def test_heights_within_the_tolerance_are_equal_at_old_points_and_new(rule, if_e
 def test_a_trial_point_that_recurs_is_stored_once(rule):
     pool = Pool(DOMAINS["box"], Options(rule))
     for k in range(6):
-        pool.add(k, FloatCut(k, (0.0, 0.0)), (k % 2, 0.0), ())
+        pool.add(FloatCut(k, (0.0, 0.0)), (k % 2, 0.0), ())
     assert len(pool._rule._points.rows) == 2
 
 

@@ -8,6 +8,7 @@ from ddpref.model.expressions import symbol
 from ddpref.model.linear import Affine, Range, Row, lagrangian, minimised
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable, normalised
+from ddpref.runs.trees import tree_size
 from ddpref.solving import solve
 
 STATE, OUT = (State("s", "s_in", "s_out"),), (Variable("s_out"),)
@@ -93,7 +94,7 @@ def test_the_tree_counts_only_outcomes_that_can_happen():
     model.stage().random("a", [1, 2])
     model.stage().random("b", [1, 2, 3, 4], [0, "1/3", "1/3", "1/3"])
     problem = model.problem()
-    assert (problem.tree_size(), problem.tree_size(1), problem.is_deterministic) == (2 + 2 * 3, 3, False)
+    assert (tree_size(problem), tree_size(problem, 1), problem.is_deterministic) == (2 + 2 * 3, 3, False)
 
 
 @pytest.mark.parametrize(

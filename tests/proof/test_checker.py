@@ -11,8 +11,9 @@ from ddpref.model.expressions import apply, constant, norm, sqrt, symbol
 from ddpref.model.form import Plane
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable
-from ddpref.proof.certificate import Certificate, Derivation, Multipliers
-from ddpref.proof.checker import Refused, Verdict, check_cut, outcome_bound, verify
+from ddpref.proof.below import check_cut, outcome_bound
+from ddpref.proof.certificate import Certificate, Derivation, Multipliers, Refused
+from ddpref.proof.checker import Verdict, verify
 
 before, after, buy, need = map(symbol, ("before", "after", "buy", "need"))
 STOCK = (State("stock", "before", "after"),)

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 from ddpref.exact.extensive import extensive_form
 from ddpref.lp import convex, simplex
 from ddpref.model.errors import InputError
-from ddpref.proof.checker import Refused, verify
+from ddpref.proof.certificate import Refused
+from ddpref.proof.checker import verify
 from ddpref.runs.failures import Undecided
 from ddpref.solving import solve
 from random_lps import z3_minimum

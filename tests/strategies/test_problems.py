@@ -12,6 +12,7 @@ from ddpref.formats.sof.writer import problem_to_sof
 from ddpref.formats.toml import problem_from_toml
 from ddpref.formats.toml.writer import problem_to_toml
 from ddpref.model.errors import InputError
+from ddpref.runs.trees import tree_size
 
 FAMILIES = [linear_problems, convex_problems, stochastic_problems]
 
@@ -93,7 +94,7 @@ def test_stochastic_problems_have_unequal_and_zero_probabilities_and_discounts()
 def test_limits_are_kept():
     for problem in drawn(stochastic_problems, 20, max_states=1, max_stages=2, max_outcomes=2):
         assert (len(problem.states), len(problem.stages)) == (1, 2)
-        assert problem.tree_size() <= 6
+        assert tree_size(problem) <= 6
 
 
 @pytest.mark.parametrize(

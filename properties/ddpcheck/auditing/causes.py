@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
+from ddpcheck.auditing.horizons import outcome_form
 from ddpcheck.auditing.judging import Judge, Witness
 from ddpcheck.auditing.sweep import Sweep, outcome_of
 from ddpcheck.auditing.tolerance import TOLERANCE, Allowance
@@ -89,11 +90,11 @@ def _lost_constants(
     own = total = ZERO
     for t in reversed(range(cut.stage, len(problem.stages))):
         if t == cut.stage and (outcome := outcome_of(cut)) is not None:
-            own = problem.forms[t][outcome].cost.constant
+            own = outcome_form(problem, t, outcome).cost.constant
             total += own
         else:
-            own = sum((weight * form.cost.constant for weight, form in problem.branches[t]), ZERO)
-            total = own + problem.stages[t].discount * total
+            own = sum((weight * form.cost.constant for weight, form, _, _ in problem.branches[t]), ZERO)
+            total = own + problem.discount(t) * total
     shifts = {own, total}
     if (excess := witness.excess(cut.cut)) is not None:
         near = Allowance.of(cut.cut, cut.state, tolerance)(witness.state)

@@ -12,21 +12,31 @@ from functools import cached_property
 
 from ddpcheck.auditing.tolerance import Allowance
 from ddpref.certifying.guesses import Guess, Guesser
-from ddpref.exact.extensive import extensive_form, levels, start_of
+from ddpref.exact.extensive import extensive_form
+from ddpref.exact.tree import Tree, unrolled
 from ddpref.lp import convex
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row, dot, weighted_sum
+from ddpref.model.lowering import Lowering
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Branch, Problem
-from ddpref.proof.certificate import Multipliers
-from ddpref.proof.checker import Refused, outcome_bound
+from ddpref.proof.below import outcome_bound
+from ddpref.proof.certificate import Multipliers, Refused
 from ddpref.runs.failures import Undecided
 from ddpref.runs.options import Options
 from ddpref.solving.whole import solver_for
 
 # Exactly valid cuts for one stage: under V_t (the key None), and under the cost of single outcomes.
 Carried = Mapping[int | None, Sequence[Cut]]
+
+
+def outcome_form(problem: Problem, t: int, outcome: int) -> Form:
+    stage = problem.stages[t]
+    known = (branch.form for branch in problem.branches[t] if branch.outcome == outcome)
+    return next(known, None) or Lowering(stage, problem.sign, problem.states).form(
+        problem.domains[t].box, stage.outcomes[outcome]
+    )
 
 
 def given(problem: Problem, t: int, outcome: int | None) -> Problem:
@@ -37,7 +47,7 @@ def given(problem: Problem, t: int, outcome: int | None) -> Problem:
     if outcome is None:
         return problem
     branches = list(problem.branches)
-    branches[t] = (Branch(ONE, problem.forms[t][outcome]),)
+    branches[t] = (Branch(ONE, outcome_form(problem, t, outcome), t + 1, outcome),)
     known = copy(problem)
     object.__setattr__(known, "branches", tuple(branches))
     return known
@@ -113,23 +123,25 @@ class Horizon:
 
 def whole_tail(problem: Problem, t: int) -> Horizon:
     """The caller sees to it that the tree is not too large."""
-    return Horizon(extensive_form(problem, t, stop=len(problem.stages)), start_of(problem, t))
+    return Horizon(extensive_form(problem, t, depth=len(problem.stages)), Tree(problem, t).start.outgoing)
 
 
 def one_stage(problem: Problem, t: int, later: Carried) -> Horizon | None:
     """Stage t, where each outcome is followed by the cuts `later`. None if they do not bound V_{t+1}."""
     after = problem.stages[t + 1]
-    weights = {i: after.discount * o.probability for i, o in enumerate(after.outcomes) if o.probability}
+    weights = {
+        i: problem.discount(t + 1) * o.probability for i, o in enumerate(after.outcomes) if o.probability
+    }
     if not all(later.get(outcome) for outcome in weights):
         weights = {}
     if not weights and not later.get(None):
         return None
-    form = extensive_form(problem, t, stop=t + 1)
+    form = extensive_form(problem, t, depth=1)
     costs, bounds, rows = dict(form.cost.terms), dict(form.bounds), list(form.rows)
-    for node in next(levels(problem, t, t + 1)):
+    for node in unrolled(problem, t, depth=1).levels[0]:
         states = [node.name(name) for name in node.form.outgoing]
         thetas = {outcome: node.name(f"#theta:{outcome}") for outcome in (None, *weights)}
-        costs[thetas[None]] = node.reach
+        costs[thetas[None]] = node.branch.weight
         for outcome, theta in thetas.items():
             bounds[theta] = Range()
             for number, cut in enumerate(later.get(outcome, ())):
@@ -139,4 +151,4 @@ def one_stage(problem: Problem, t: int, later: Carried) -> Horizon | None:
             terms = {thetas[outcome]: -weight for outcome, weight in weights.items()}
             rows.append(Row(node.name("#expectation"), {thetas[None]: ONE, **terms}, Range(ZERO, None)))
     whole = Form(Affine(costs, form.cost.constant), bounds, tuple(rows), form.epigraphs)
-    return Horizon(whole, start_of(problem, t))
+    return Horizon(whole, Tree(problem, t).start.outgoing)

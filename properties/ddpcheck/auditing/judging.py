@@ -18,7 +18,7 @@ from ddpref.model.cuts import Cut, Point
 from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
 from ddpref.runs.failures import Undecided
-from ddpref.runs.trees import is_walkable
+from ddpref.runs.trees import is_walkable, tree_size
 
 DIGITS = 30
 COARSE, FINEST = Fraction(1, 100), Fraction(1, 10**10)
@@ -159,6 +159,6 @@ class Judge:
                     witness = Witness(witness.state, None, True)
                 elif truth.upper is not None:
                     witness = Witness(witness.state, min(truth.upper, known), not curves)
-        if curves or self._problem.tree_size(self._t) > SMALL_TAIL:
+        if curves or tree_size(self._problem, self._t) > SMALL_TAIL:
             self._witnesses.append(witness)
         return witness

@@ -15,8 +15,8 @@ from ddpref.model.cuts import Cut
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
-from ddpref.proof.certificate import Multipliers
-from ddpref.proof.checker import Refused, check_below
+from ddpref.proof.below import check_below
+from ddpref.proof.certificate import Multipliers, Refused
 
 TOLERANCE = Fraction(1, 10**7)
 

@@ -22,7 +22,7 @@ from ddpref.model.numbers import ONE, Number, rational
 from ddpref.model.problem import Problem, require_problem
 from ddpref.runs import clock
 from ddpref.runs.failures import Undecided
-from ddpref.runs.trees import is_walkable
+from ddpref.runs.trees import is_walkable, tree_size
 from ddpref.runs.wording import number, state_text
 
 EXAMINED = 10
@@ -154,7 +154,7 @@ def verdict_on(problem: Problem, cut: FileCut, ruling: Ruling, cause: str | None
 
 
 def _optimum(problem: Problem) -> Range | None:
-    variables = problem.tree_size() * len(problem.branches[-1][0].form.bounds)
+    variables = tree_size(problem) * len(problem.branches[-2][0].form.bounds)
     if is_walkable(problem) and variables <= MAX_VARIABLES:
         with suppress(Undecided, clock.TimeUp), clock.limit(EXTRA_SECONDS):
             minimum = least(extensive_form(problem), OPTIMUM_PRECISION)

@@ -15,7 +15,9 @@ from ddpref.lp.simplex import Warm
 from ddpref.model.errors import InputError
 from ddpref.model.expressions import Expression, constant
 from ddpref.model.form import Form
+from ddpref.model.graph import chain
 from ddpref.model.linear import Affine
+from ddpref.model.lowering import Lowering
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Stage
@@ -33,7 +35,13 @@ def shrunk(problem: Problem, fails: Callable[[Problem], bool]) -> Problem:
     """A problem that fails and that no single step makes smaller. `fails` may raise to end the search."""
     while True:
         before = problem
-        for steps in (_fewer_stages, _fewer_states, _each_stage(_simpler), _each_stage(_shorter_rows)):
+        for steps in (
+            _fewer_stages,
+            _fewer_states,
+            _fewer_discounts,
+            _each_stage(_simpler),
+            _each_stage(_shorter_rows),
+        ):
             position = 0
             while position < len(choices := list(steps(problem))):
                 smaller = _fair(choices[position])
@@ -64,11 +72,13 @@ def _has_recourse(problem: Problem, t: int) -> bool:
         sides.append({-(ONE * 2**40) if lower is None else lower, ONE * 2**40 if upper is None else upper})
     if math.prod(map(len, sides)) > MAX_CORNERS:
         return False
-    for form, corner in product(problem.forms[t], product(*sides)):
+    stage = problem.stages[t]
+    lowering = Lowering(stage, problem.sign, problem.states)
+    for form, corner in product([lowering.form(domain.box, o) for o in stage.outcomes], product(*sides)):
         fixed = tightened(stage_problem(form, corner, ()), SLATER_MARGIN)
         if _least(replace(fixed, cost=Affine())).point is None:
             return False
-    return _least(extensive_form(problem, t, stop=t + 1)).status == "optimal"
+    return _least(extensive_form(problem, t, depth=1)).status == "optimal"
 
 
 def _least(form: Form) -> Minimum:
@@ -81,7 +91,15 @@ def _fewer_stages(problem: Problem) -> Iterator[Step]:
         for t in reversed(range(len(stages))):
             kept = (*stages[:t], *stages[t + 1 :])
             renamed = tuple(replace(stage, name=str(number)) for number, stage in enumerate(kept, 1))
-            yield partial(replace, problem, stages=renamed)
+            discounts = [problem.discount(s) for s in problem.nodes if s != t]
+            yield partial(replace, problem, stages=renamed, edges=chain([s.name for s in renamed], discounts))
+
+
+def _fewer_discounts(problem: Problem) -> Iterator[Step]:
+    for source, targets in problem.edges.items():
+        if (discount := sum(targets.values())) != 1:
+            whole = {name: weight / discount for name, weight in targets.items()}
+            yield partial(replace, problem, edges={**problem.edges, source: whole})
 
 
 def _fewer_states(problem: Problem) -> Iterator[Step]:
@@ -116,8 +134,6 @@ def _simpler(stage: Stage) -> Iterator[Edit]:
             yield edit(outcomes=(replace(heir, probability=heir.probability + gone.probability), *others))
     elif stage.random_names:
         yield partial(_fixed, stage, dict(outcomes[0].values))
-    if stage.discount != 1:
-        yield edit(discount=ONE)
     for i in range(len(constraints)):
         yield edit(constraints=(*constraints[:i], *constraints[i + 1 :]))
     for variable in stage.variables:

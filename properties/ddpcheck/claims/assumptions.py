@@ -6,10 +6,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ddpcheck.claims.truth import AnySize
-from ddpref.exact.extensive import extensive_form, levels, start_of
+from ddpref.exact.extensive import extensive_form
 from ddpref.exact.stage import stage_problem
+from ddpref.exact.tree import Tree, unrolled
 from ddpref.lp import convex
-from ddpref.lp.answers import cone
 from ddpref.lp.enumeration import generators
 from ddpref.lp.halfspaces import coordinates, halfspaces, opposite
 from ddpref.model.form import Form
@@ -76,11 +76,14 @@ def _free_side(domain: Form, name: str) -> str | None:
 
 def _not_proper(problem: Problem, t: int) -> str | None:
     """A convex function that is minus infinity at one pair of states is so at all, so one pair decides."""
-    stage, nodes = extensive_form(problem, t, stop=t + 1), next(levels(problem, t, t + 1))
+    stage, nodes = extensive_form(problem, t, depth=1), unrolled(problem, t, depth=1).levels[0]
     found = _least(stage)
     if found.status != "unbounded" or found.point is None:
         return None
-    states = (*start_of(problem, t), *(node.name(name) for node in nodes for name in node.form.outgoing))
+    states = (
+        *Tree(problem, t).start.outgoing,
+        *(node.name(name) for node in nodes for name in node.form.outgoing),
+    )
     fixed = {name: Range(found.point[name], found.point[name]) for name in states}
     if _least(replace(stage, bounds={**stage.bounds, **fixed})).status == "unbounded":
         return "its objective has no bound, even with the states fixed"
@@ -94,7 +97,7 @@ def _no_recourse(problem: Problem, t: int) -> str | None:
     states = dict.fromkeys(tuple(coordinates(v, domain.outgoing).values()) for v in corners.vertices)
     rays = (*corners.rays, *corners.lines, *map(opposite, corners.lines))
     directions = dict.fromkeys(tuple(coordinates(ray, domain.outgoing).values()) for ray in rays)
-    for _, form in problem.branches[t]:
+    for _, form, _, _ in problem.branches[t]:
         for state in states:
             if not _is_feasible(stage_problem(form, state, ())):
                 if domain.curves and not _is_feasible(_at(domain, state)):
@@ -107,7 +110,7 @@ def _no_recourse(problem: Problem, t: int) -> str | None:
         for direction in filter(any, directions):
             if form.curves:
                 raise Undecided("it is nonlinear and its incoming states have no bound")
-            if not _is_feasible(stage_problem(_recession(form), direction, ())):
+            if not _is_feasible(stage_problem(form.recession, direction, ())):
                 if domain.curves:
                     raise Undecided("it is infeasible far out in the polyhedron around a curved set")
                 return f"it is infeasible from states far along {state_text(problem, direction)}"
@@ -115,7 +118,7 @@ def _no_recourse(problem: Problem, t: int) -> str | None:
 
 
 def _no_slater_point(problem: Problem, t: int) -> str | None:
-    stage = extensive_form(problem, t, stop=t + 1)
+    stage = extensive_form(problem, t, depth=1)
     if t > 0 and convex.nonlinear_rows(stage) and not _is_feasible(convex.tightened(stage, MARGIN)):
         raise Undecided("no point well inside its nonlinear constraints was found")
     return None
@@ -148,12 +151,6 @@ def _around(state: tuple[Fraction, ...]) -> Iterator[tuple[Fraction, ...]]:
     for i, x in enumerate(state):
         for step in (MARGIN, -MARGIN):
             yield (*state[:i], x + step, *state[i + 1 :])
-
-
-def _recession(form: Form) -> Form:
-    """With every side moved to 0, a form's solutions are the directions in which it goes on for ever."""
-    rows = tuple(replace(row, sides=cone(row.sides)) for row in form.rows)
-    return replace(form, bounds={name: cone(span) for name, span in form.bounds.items()}, rows=rows)
 
 
 PARTS: dict[str, tuple[str, Callable[[Problem, int], str | None]]] = {

@@ -18,7 +18,7 @@ def convergence(trial: Trial) -> Checks:
     best = max((each.bound for each in iterations if each.bound is not None), default=MINUS_INFINITY)
     yield best <= optimum.upper or (f"the bound reaches {trial.value(best)}, but {true}")
     if failure := trial.failure:
-        stage, state = trial.problem.stages[failure.t].name, state_text(trial.problem, failure.state)
+        stage, state = trial.problem.stages[failure.node].name, state_text(trial.problem, failure.state)
         yield f'the run reaches {state}, from which stage "{stage}" is {failure.kind}, though {true}'
         return
     end = _how_it_ends(trial)

@@ -35,7 +35,7 @@ def _spread(trial: Trial) -> Fraction:
     """The ratio of the largest to the smallest of 1, the problem's numbers, and a large optimum."""
     optimum = trial.truth.optimum
     numbers: list[Fraction | None] = [ONE, max(abs(optimum.lower), ONE) if optimum else None]
-    for _, form in chain.from_iterable(trial.problem.branches):
+    for _, form, _, _ in chain.from_iterable(trial.problem.branches):
         numbers += [*form.cost.terms.values(), *chain.from_iterable(form.bounds.values())]
         numbers += (x for row in form.rows for x in (*row.terms.values(), *row.sides))
     sizes = [abs(x) for x in numbers if x]
@@ -48,7 +48,7 @@ def _comparisons(trial: Trial) -> Checks:
     try:
         fast = float_run(trial)
     except StageFailure as failure:
-        yield f'HiGHS finds stage "{trial.problem.stages[failure.t].name}" {failure.kind}'
+        yield f'HiGHS finds stage "{trial.problem.stages[failure.node].name}" {failure.kind}'
         return
     # A rule of the user's own may well tell apart two heights that are equal but for rounding.
     if trial.ending == "stable" and isinstance(trial.run.options.select, str):
@@ -142,7 +142,7 @@ def _is_nearly_optimal(trial: Trial, t: int, k: int, outgoing: Point) -> bool:
 
 
 def _is_nearly_valid(trial: Trial, t: int, k: int, cut: Cut) -> bool:
-    [(weight, form)], point = trial.problem.branches[t], trial.run.iterations[k].steps[t].point
+    [(weight, form, _, _)], point = trial.problem.branches[t], trial.run.iterations[k].steps[t].point
     stage = stage_problem(form, point, trial.behind_cut(t, k))
     around = {name: Range(x - 1, x + 1) for name, x in zip(form.incoming, point, strict=True)}
     room = weighted_sum([(weight, stage.cost), (-ONE, cut.over(form.incoming))])

@@ -33,7 +33,7 @@ def subdifferential(trial: Trial) -> Checks:
     for history in trial.histories if problem.is_linear and problem.is_deterministic and last >= 0 else ():
         point, cut, later = history.points[last], history.cuts[last], trial.behind_cut(history.t, last)
         if cut is not None and (slopes := trial.stages.solve(history.t, 0, point, later).slopes):
-            [(weight, form)] = problem.branches[history.t]
+            [(weight, form, _, _)] = problem.branches[history.t]
             own = tuple(slope / weight for slope in cut.slope)
             fault = mismatch(form, point, later, slopes, own)
             yield fault is None or f"for {history.at_trial_point(last)}, in the minimising form, {fault}"

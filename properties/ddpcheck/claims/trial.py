@@ -77,7 +77,7 @@ def gap_of(problem: Problem, options: Options) -> Fraction:
 
 
 def is_enumerated(problem: Problem) -> bool:
-    sizes = (len(form.bounds) for branches in problem.branches for _, form in branches)
+    sizes = (len(form.bounds) for branches in problem.branches for _, form, _, _ in branches)
     return problem.is_linear and max(sizes) <= MAX_ENUMERATED_VARIABLES
 
 

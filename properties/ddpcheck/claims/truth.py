@@ -7,7 +7,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
-from ddpref.exact.extensive import extensive_form, levels
+from ddpref.exact.extensive import extensive_form
+from ddpref.exact.tree import unrolled
 from ddpref.exact.truth import Excess, cost_to_go, excess
 from ddpref.lp import convex, simplex
 from ddpref.lp.answers import Solution, Solver
@@ -61,7 +62,7 @@ class Truth:
             whole = extensive_form(self.problem)
             fixed = (
                 Row("", {node.name(name): ONE}, Range(x, x))
-                for [node], state in zip(levels(self.problem), states, strict=True)
+                for [node], state in zip(unrolled(self.problem).levels, states, strict=True)
                 for name, x in zip(node.form.outgoing, state, strict=True)
             )
             form = replace(whole, rows=(*whole.rows, *fixed))

@@ -12,6 +12,8 @@ import typer
 from ddpcheck.cli.options import (
     Json,
     ProblemArgument,
+    Relax,
+    Risk,
     check_outputs,
     load_problem,
     parse_number,
@@ -48,6 +50,8 @@ def audit(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the cuts over the true function.")
     ] = None,
+    risk: Risk = None,
+    relax: Relax = False,
     as_json: Json = False,
 ) -> Status:
     """Judge each cut in a file, exactly and over all states."""
@@ -59,7 +63,7 @@ def audit(
         require_extra("plot", "--plot")
         check_plot(plot)
     check_outputs({"--plot": plot}, [source, cut_file])
-    problem = load_problem(source)
+    problem = load_problem(source, risk, relax)
     cuts = read_cuts(cut_file, problem)
     with progress("cuts") as update:
         found = audit_cuts(problem, cuts, tolerance=allowed, time_limit=time_limit, progress=update)

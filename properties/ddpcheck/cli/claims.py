@@ -61,6 +61,8 @@ def claims(
     out: Annotated[
         Path | None, _flag("--out", "DIR", "Save findings here as they come. The same command carries on.")
     ] = None,
+    risk: options.Risk = None,
+    relax: options.Relax = False,
     as_json: options.Json = False,
 ) -> Status:
     """Check the paper's claims, and put a selection rule of your own through the same trial."""
@@ -89,7 +91,7 @@ def claims(
         from ddpcheck.claims.judging import judge
 
         with progress("runs") as update:
-            report = judge(options.load_problem(problem), scope, seed=seed, progress=update)
+            report = judge(options.load_problem(problem, risk, relax), scope, seed=seed, progress=update)
 
     printer = Printer(report, scope, typed, problem)
     output.say(printer.text())

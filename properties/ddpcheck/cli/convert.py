@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ddpcheck.cli.options import PROBLEM_HELP, Json, check_outputs, load_problem
+from ddpcheck.cli.options import PROBLEM_HELP, Json, Relax, Risk, check_outputs, load_problem
 from ddpcheck.cli.output import Status, emit, plain, say
 
 MAX_NOTES_SHOWN = 20
@@ -15,13 +15,15 @@ OUT_HELP = "A .toml or .sof.json file, or .mps or .lp for the extensive form. Ad
 def convert(
     source: Annotated[str, typer.Argument(metavar="IN", help=PROBLEM_HELP)],
     target: Annotated[Path, typer.Argument(metavar="OUT", help=OUT_HELP)],
+    risk: Risk = None,
+    relax: Relax = False,
     as_json: Json = False,
 ) -> Status:
     """Write a problem in another format, and say what could not be kept exactly."""
     from ddpref.formats.writers import write_problem
 
     check_outputs({"OUT": target}, [source])
-    notes = write_problem(load_problem(source), target)
+    notes = write_problem(load_problem(source, risk, relax), target)
     say(f"Wrote {plain(target)}, " + ("with these changes:" if notes else "with every number exact."))
     for note in notes[:MAX_NOTES_SHOWN]:
         say(f"  {plain(note)}")

@@ -15,6 +15,7 @@ import typer
 
 from ddpcheck.cli.output import note, plain
 from ddpref.model.errors import InputError
+from ddpref.model.graph import node_text
 from ddpref.model.numbers import rational
 from ddpref.model.problem import Problem
 from ddpref.runs.options import Options, Rule
@@ -37,18 +38,39 @@ Bound = Annotated[
         "By default one is derived.",
     ),
 ]
+Risk = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--risk",
+        metavar="[NODE=]MEASURE",
+        help='A risk measure such as "3/4*mean + 1/4*avar(0.2)", for every node or for one. Repeatable.',
+    ),
+]
+Relax = Annotated[bool, typer.Option("--relax", help="Make integer variables continuous.")]
 Seed = Annotated[int, typer.Option("--seed", metavar="S", help="The seed for random choices.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
 
-def load_problem(source: str) -> Problem:
+def load_problem(source: str, risk: list[str] | None = None, relax: bool = False) -> Problem:
     """Read a file or build a built-in, and pass on what the reader had to say."""
     from ddpref.instances import load
 
-    problem = load(source)
+    problem = load(source, risk=_measures(risk or []), relax=relax)
     for remark in problem.notes:
         note(f"note: {plain(remark)}")
     return problem
+
+
+def _measures(written: list[str]) -> dict[str | None, str]:
+    measures: dict[str | None, str] = {}
+    for text in written:
+        name, is_named, measure = text.rpartition("=")
+        if (node := name.strip() if is_named else None) in measures:
+            raise InputError(
+                f"--risk gives {'the problem' if node is None else node_text(node)} two measures"
+            )
+        measures[node] = measure
+    return measures
 
 
 def parse_number(text: str, flag: str) -> Fraction:

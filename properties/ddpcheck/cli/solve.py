@@ -45,6 +45,9 @@ def solve(
     max_iterations: Annotated[int | None, typer.Option(metavar="N", help="Stop after N iterations.")] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="S", help="Stop after S seconds.")] = None,
     seed: shared.Seed = 0,
+    feasibility_cuts: Annotated[
+        bool, typer.Option("--feasibility-cuts", help="Go on where a stage has no feasible decision.")
+    ] = False,
     prove: Annotated[bool, typer.Option("--prove", help="Turn HiGHS's answer into proved bounds.")] = False,
     certificate: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Prove the bounds, and save the proof for verify.")
@@ -57,6 +60,8 @@ def solve(
         Path | None,
         typer.Option(metavar="FILE", help="Draw the bounds, and the cuts over the true function."),
     ] = None,
+    risk: shared.Risk = None,
+    relax: shared.Relax = False,
     as_json: shared.Json = False,
 ) -> Status:
     """Find a problem's optimum, or bounds on it.
@@ -77,6 +82,7 @@ def solve(
         max_iterations,
         time_limit,
         seed,
+        feasibility_cuts,
     )
     files = {"--certificate": certificate, "--cuts": cuts, "--run": run, "--plot": plot}
     if method == "extensive":
@@ -94,7 +100,7 @@ def solve(
         shared.require_extra("plot", "--plot")
     shared.check_outputs(files, [source])
 
-    problem, table = shared.load_problem(source), IterationTable()
+    problem, table = shared.load_problem(source, risk, relax), IterationTable()
     prove = prove or certificate is not None
     result = solving.solve(problem, options, engine=engine, method=method, prove=prove, progress=table.add)
     with one_ctrl_c_ignored():

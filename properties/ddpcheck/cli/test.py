@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ddpcheck.cli.options import Json, Seed, import_function, load_problem, parse_number
+from ddpcheck.cli.options import Json, Relax, Risk, Seed, import_function, load_problem, parse_number
 from ddpcheck.cli.output import Status, emit, plain, say, table
 from ddpcheck.cli.progress import progress
 from ddpref.model.errors import InputError
@@ -44,6 +44,8 @@ def test(
     timeout: Annotated[
         float, typer.Option(metavar="S", help="Seconds for each answer, start-up included.")
     ] = 30,
+    risk: Risk = None,
+    relax: Relax = False,
     as_json: Json = False,
 ) -> Status:
     """Test a solver in any language against exact answers, and shrink what fails."""
@@ -56,7 +58,7 @@ def test(
     allowed = checked_tolerance(parse_number(tolerance, "--tolerance"))
     _check_folder(out)
     setup = Setup(_solver(solver, jobs), family, allowed, timeout)
-    given = None if problem is None else _fair_problem(problem, timeout)
+    given = None if problem is None else _fair(load_problem(problem, risk, relax), timeout)
     try:
         with progress("problems") as update:
             report = run_suite(setup, examples=examples, seed=seed, jobs=jobs, problem=given, progress=update)
@@ -77,11 +79,10 @@ def test(
     return Status.FAULT if failures else Status.OK if report.passed else Status.NO_ANSWER
 
 
-def _fair_problem(source: str, seconds: float) -> Problem:
+def _fair(problem: Problem, seconds: float) -> Problem:
     """The protocol promises a solver that every stage is feasible from every state."""
     from ddpcheck.claims.assumptions import assumption
 
-    problem = load_problem(source)
     recourse = assumption(problem, "d", seconds)
     if recourse.holds is False:
         raise InputError(

@@ -5,25 +5,28 @@ from typing import Annotated
 
 import typer
 
-from ddpcheck.cli.options import Json, ProblemArgument, load_problem
+from ddpcheck.cli.options import Json, ProblemArgument, Relax, Risk, load_problem
 from ddpcheck.cli.output import Status, emit, plain, say
 from ddpcheck.cli.results import bounds_text
 from ddpref.proof import checker
+from ddpref.proof.certificate import Refused
 
 
 def verify(
     source: ProblemArgument,
     path: Annotated[Path, typer.Argument(metavar="CERTIFICATE", help="A file from solve --certificate.")],
+    risk: Risk = None,
+    relax: Relax = False,
     as_json: Json = False,
 ) -> Status:
     """Check a certificate in exact arithmetic, solving nothing."""
     from ddpref.formats.certificates import read_certificate
 
-    problem, certificate = load_problem(source), read_certificate(path)
+    problem, certificate = load_problem(source, risk, relax), read_certificate(path)
     refusal = None
     try:
         verdict = checker.verify(problem, certificate)
-    except checker.Refused as reason:
+    except Refused as reason:
         verdict, refusal = checker.Verdict(), str(reason)
 
     if as_json:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ddpcheck.auditing.horizons import given, least
-from ddpref.exact.extensive import extensive_form, levels
+from ddpref.exact.extensive import extensive_form
+from ddpref.exact.tree import unrolled
 from ddpref.formats.saving import json_text
 from ddpref.formats.sof.writer import problem_to_sof
 from ddpref.lp import convex
@@ -43,7 +44,7 @@ class Request:
             )
         trajectory: list[Values] | None = None
         if problem.is_deterministic and (point := minimum.point):
-            pairs = zip(problem.stages, levels(problem), strict=True)
+            pairs = zip(problem.stages, unrolled(problem).levels, strict=True)
             trajectory = [{v.name: point[node.name(v.name)] for v in s.variables} for s, [node] in pairs]
         optimum = Range(minimum.lower, minimum.upper).scaled(ONE * problem.sign)
         terms = (abs(c * minimum.relaxed.point[name]) for name, c in form.cost.terms.items())
@@ -65,7 +66,7 @@ def _bound(problem: Problem) -> int:
     total = ZERO
     for t, stage in enumerate(problem.stages[1:], 1):
         outcomes = (given(problem, t, outcome) for outcome in range(len(stage.outcomes)))
-        minima = [least(extensive_form(known, t, stop=t + 1), ONE) for known in outcomes]
+        minima = [least(extensive_form(known, t, depth=1), ONE) for known in outcomes]
         if any(minimum.status == "unbounded" for minimum in minima):
             raise InputError(
                 f'the cost of stage "{stage.name}" has no bound over the states that it can start in, '

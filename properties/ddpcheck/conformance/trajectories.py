@@ -32,7 +32,7 @@ def trajectory_cost(problem: Problem, steps: Sequence[Values], tolerance: Fracti
     """For a deterministic problem. Raises Fault if the trajectory is not feasible."""
     state, reach = tuple(problem.initial.values()), ONE
     value, size, is_complete = ZERO, ONE, True
-    for stage, [(weight, form)], step in zip(problem.stages, problem.branches, steps, strict=True):
+    for stage, [(weight, form, _, _)], step in zip(problem.stages, problem.branches[:-1], steps, strict=True):
         place = f'Stage "{stage.name}" of the trajectory'
         fixed = {name: Range(x, x) for name, x in zip(form.incoming, state, strict=True)}
         spans = {**form.bounds, **fixed}

@@ -9,7 +9,8 @@ from math import nan
 import numpy as np
 
 from ddpref.certifying import exact_lp
-from ddpref.exact.extensive import extensive_form, start_of
+from ddpref.exact.extensive import extensive_form
+from ddpref.exact.tree import Tree
 from ddpref.highs import solver
 from ddpref.highs.matrix import Floats, double, matrix_of
 from ddpref.lp import convex
@@ -19,7 +20,7 @@ from ddpref.model.numbers import ONE, rational
 from ddpref.model.problem import Problem
 from ddpref.runs import clock
 from ddpref.runs.failures import Undecided
-from ddpref.runs.trees import is_walkable
+from ddpref.runs.trees import is_walkable, tree_size
 
 MAX_VARIABLES = 15_000
 SECONDS = 10
@@ -52,7 +53,7 @@ class Section:
         problem, t = self.problem, self.t
         if (
             not is_walkable(problem, t)
-            or problem.tree_size(t) * len(problem.branches[t][0].form.bounds) > MAX_VARIABLES
+            or tree_size(problem, t) * len(problem.branches[t][0].form.bounds) > MAX_VARIABLES
         ):
             return None
         x = np.union1d(np.linspace(self.low, self.high, 201 if problem.is_linear else 25), also)
@@ -63,7 +64,7 @@ class Section:
 
     def _linear(self) -> Callable[[float], float]:
         tail = extensive_form(self.problem, self.t, (ONE, *self.others))
-        highs = solver.load(matrix_of(tail, start_of(self.problem, self.t)))
+        highs = solver.load(matrix_of(tail, Tree(self.problem, self.t).start.outgoing))
 
         def value(first: float) -> float:
             clock.check()

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from ddpcheck.strategies.plans import stage_plans
 from ddpcheck.strategies.stages import StageBuilder
 from ddpref.model.errors import InputError
+from ddpref.model.graph import chain
 from ddpref.model.linear import Range
 from ddpref.model.problem import Problem, Sense
 
@@ -67,9 +68,10 @@ def _problems(
 
     start = {name: Fraction(value) for name, value in zip(STATE_NAMES[:count], initial, strict=False)}
     ranges = {name: Range(value, value) for name, value in start.items()}
-    stages = []
+    stages, discounts = [], []
     for number, plan in enumerate(draw(st.lists(plans, min_size=least_stages, max_size=max_stages)), 1):
         builder = StageBuilder(plan, ranges, parts)
         stages.append(builder.stage(str(number), Fraction(1 if sense == "min" else -1, unit)))
         ranges = builder.after
-    return Problem(sense, start, tuple(stages))
+        discounts.append(plan.discount)
+    return Problem(sense, start, tuple(stages), edges=chain([stage.name for stage in stages], discounts))

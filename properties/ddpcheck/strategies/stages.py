@@ -44,7 +44,7 @@ class StageBuilder:
     def stage(self, name: str, cost_factor: Fraction) -> Stage:
         cost = total(self._costs).scaled(cost_factor)
         parts = (tuple(self._variables), cost, tuple(self._constraints), self._outcomes)
-        return Stage(name, self._states, *parts, self._plan.discount)
+        return Stage(name, self._states, *parts)
 
     def _add_state(self, state: State, move: Move) -> None:
         lower, upper = Fraction(move.lower), Fraction(move.lower + move.width)

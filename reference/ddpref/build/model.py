@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from ddpref.build.terms import Condition, Term, bound, condition_from_sympy, is_sympy, number, spread, term
+from ddpref.model import graph
 from ddpref.model.errors import InputError
 from ddpref.model.expressions import Expression, symbol, total
 from ddpref.model.numbers import ONE, readable
@@ -36,7 +37,8 @@ class Model:
         """The finished problem. Names, probabilities and convexity are checked here."""
         stages = tuple(stage._finished() for stage in self._stages)
         notes = tuple(note for stage in self._stages for note in stage._notes)
-        return Problem(self._sense, dict(self._initial), stages, self._name, notes=notes)
+        edges = graph.chain([stage.name for stage in stages], [stage._discount for stage in self._stages])
+        return Problem(self._sense, dict(self._initial), stages, self._name, notes=notes, edges=edges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +172,7 @@ class StageBuilder:
         return InputError(f'stage "{self._name}": {cause}')
 
     def _finished(self) -> Stage:
-        parts = (total(self._costs), tuple(self._constraints), tuple(self._outcomes), self._discount)
+        parts = (total(self._costs), tuple(self._constraints), tuple(self._outcomes))
         return Stage(self._name, tuple(self._states), tuple(self._variables), *parts)
 
 

@@ -1,4 +1,4 @@
-"""The flat bounds under each cost-to-go from which a run starts."""
+"""The flat bounds under each cost-to-go from which a floating-point run starts."""
 
 from fractions import Fraction
 
@@ -14,40 +14,36 @@ from ddpref.runs.options import Options
 
 
 class Bounds:
-    """A given bound is proved at once, so that a false one is refused, and so are those of a convex problem.
+    """A given bound is proved at once, to refuse a false one. So are those of convex or cyclic problems.
 
-    A linear problem's are derived in floating point, and proved only if a certificate comes to need them.
+    The others are derived in floating point, and proved only if a certificate comes to need them.
     """
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self._problem = problem
-        self._proofs: dict[int, Proved | None] = {}
-        if options.bound == "derived" and problem.is_linear:
-            values = _derived(problem)
+        self._proofs: dict[int, Proved] = {}
+        if options.bound == "derived" and problem.is_linear and not problem.is_cyclic:
+            self.values, self._proved_from = _derived(problem), len(problem.nodes)
         else:
-            self._proofs = dict(enumerate(initial_bounds(problem, options, exact_lp.solve)))
-            values = [proof.cut.intercept if proof else None for proof in self._proofs.values()]
-        self.values = tuple(values)
+            proofs = initial_bounds(problem, options, exact_lp.solve)
+            self._proofs = {node: proof for node, proof in enumerate(proofs) if proof}
+            self.values, self._proved_from = [proof.cut.intercept if proof else None for proof in proofs], 0
 
-    def proof(self, t: int) -> Proved | None:
-        if t not in self._proofs and self.values[t] is not None:
-            last = len(self.values) - 1
-            for s in range(last - len(self._proofs), t - 1, -1):
-                after = self._proofs.get(s + 1)
-                self._proofs[s] = (
-                    derived(self._problem, s, after, exact_lp.solve) if after or s == last else None
-                )
-        return self._proofs.get(t)
+    def proof(self, node: int) -> Proved | None:
+        if node < self._proved_from and self.values[node] is not None:
+            nodes, self._proved_from = range(node, self._proved_from), node
+            self._proofs = derived(self._problem, nodes, self._proofs, exact_lp.solve)
+        return self._proofs.get(node)
 
 
 def _derived(problem: Problem) -> list[Fraction | None]:
-    """The least that each stage can cost from any state in its domain, plus the bound after it."""
-    values: list[Fraction | None] = [None] * len(problem.stages)
-    total, highs = 0.0, None
-    for t in reversed(range(1, len(values))):
-        highs = solver.load(matrix_of(extensive_form(problem, t, stop=t + 1)), highs)
-        if solver.run(highs) != "optimal":
-            break
-        total = highs.getObjectiveValue() + double(problem.stages[t].discount) * total
-        values[t] = rational(total)
-    return values
+    """For each node, the least that the next stage can cost, plus the mean of the bounds after that."""
+    values = {node: 0.0 for node, branches in enumerate(problem.branches) if not branches}
+    highs = None
+    for node in reversed(problem.nodes[1:]):
+        if (branches := problem.branches[node]) and all(branch.node in values for branch in branches):
+            highs = solver.load(matrix_of(extensive_form(problem, node, depth=1)), highs)
+            if solver.run(highs) == "optimal":
+                later = sum(double(branch.weight) * values[branch.node] for branch in branches)
+                values[node] = highs.getObjectiveValue() + later
+    return [rational(values[i]) if i in values and problem.branches[i] else None for i in problem.nodes]

@@ -1,75 +1,92 @@
-"""The cuts that a bound rests on, derived again in fractions from the last stage to the first."""
+"""The cuts that a bound rests on, derived again in fractions, each after those that it rests on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 
-from ddpref.certifying.bounds import Bounds
-from ddpref.certifying.exact_duals import Repair
+from ddpref.certifying.exact_duals import Repair, Repaired
 from ddpref.certifying.planes import DIGITS
-from ddpref.deriving.cuts import Proved, derivations, expectation, shortened
+from ddpref.deriving.cuts import Known, Proved, Tails, shortened, weighted
 from ddpref.highs.answer import FLAT, Answer
 from ddpref.highs.pool import Pool
-from ddpref.model.cuts import Cut
-from ddpref.model.form import Form
 from ddpref.model.problem import Problem
-from ddpref.proof.certificate import Derivation, Multipliers
+from ddpref.proof.certificate import Multipliers
+from ddpref.runs import clock
 
-# Cuts of one stage, by their index in its pool, each with the answers that it was made from.
-Sources = Mapping[int, Sequence[Answer]]
-
-
-def proved_cuts(
-    problem: Problem, first: Sequence[Answer], pools: Sequence[Pool], bounds: Bounds
-) -> tuple[tuple[Derivation, ...], ...]:
-    """For the first stage's answers. Empty if they cannot be made exact.
-
-    A cut that had no weight in doubles can need a tiny one in fractions, so a second try derives them all.
-    """
-    proved = _derived(problem, _needed(first, pools), bounds)
-    if proved is None:
-        everything = [{FLAT: (), **dict(enumerate(pool.sources))} for pool in pools[1:]]
-        proved = _derived(problem, [{0: first}, *everything], bounds)
-    return derivations(problem, proved) if proved else ()
+# A node, and a cut's index in its pool.
+Key = tuple[int, int]
 
 
-def _needed(first: Sequence[Answer], pools: Sequence[Pool]) -> list[Sources]:
-    needed: list[Sources] = [{0: first}]
-    for pool in pools[1:]:
-        answers = {answer for source in needed[-1].values() for answer in source}
-        indices = sorted({index for answer in answers for index, _ in answer.cuts_under()})
-        needed.append({index: () if index == FLAT else pool.sources[index] for index in indices})
-    return needed
+class ExactCuts:
+    """It remembers what it has derived. `fixed` has, for each node, the statement behind each fixed row."""
 
+    def __init__(
+        self,
+        problem: Problem,
+        pools: Sequence[Pool],
+        flat: Callable[[int], Proved | None],
+        fixed: Sequence[Sequence[tuple[Proved, bool]]],
+    ) -> None:
+        self._problem, self._pools, self._flat, self._fixed = problem, pools, flat, fixed
+        self._proved: list[dict[int, Proved | None]] = [{} for _ in pools]
+        self._repaired: dict[Answer, Repaired] = {}
 
-def _derived(problem: Problem, needed: Sequence[Sources], bounds: Bounds) -> Proved | None:
-    proved: dict[int, Proved] = {}
-    for t in reversed(range(len(needed))):
-        later = tuple(proved.values())
-        cuts = {index: proof.cut for index, proof in proved.items()} if t + 1 < len(needed) else None
-        repaired: dict[Answer, tuple[Multipliers, Cut] | None] = {}
-        proved = {}
-        for index, answers in needed[t].items():
-            for answer, (_, form) in zip(answers, problem.branches[t], strict=False):
-                if answer not in repaired:
-                    repaired[answer] = _repaired(problem, form, answer, cuts)
-            outcomes = [outcome for answer in answers if (outcome := repaired[answer])]
-            if index == FLAT:
-                if flat := bounds.proof(t):
-                    proved[FLAT] = flat
-            elif len(outcomes) == len(answers):
-                cut = expectation(problem, t, [cut for _, cut in outcomes])
-                proved[index] = Proved(_short(problem, t, cut), tuple(m for m, _ in outcomes), later)
-    return proved.get(0)
+    def of_root(self, answers: Sequence[Answer]) -> Proved | None:
+        """A cut with no weight in doubles can need a tiny one in fractions, so a second try has them all."""
+        self._derive(list(self._under(0, answers)))
+        if proved := self._cut(0, answers):
+            return proved
+        self._proved = [{index: cut for index, cut in node.items() if cut} for node in self._proved]
+        for node in reversed(self._problem.nodes[1:]):
+            self._derive([(node, index) for index in reversed(range(FLAT, len(self._pools[node].cuts)))])
+        return self._cut(0, answers)
 
+    def _derive(self, wanted: list[Key]) -> None:
+        """Without recursion, since one cut can rest on a line of thousands."""
+        while wanted:
+            node, index = wanted[-1]
+            if index not in self._proved[node]:
+                source = () if index == FLAT else self._pools[node].sources[index]
+                if missing := [(j, i) for j, i in self._under(node, source) if i not in self._proved[j]]:
+                    wanted += missing
+                    continue
+                self._proved[node][index] = self._flat(node) if index == FLAT else self._cut(node, source)
+            wanted.pop()
 
-def _repaired(
-    problem: Problem, form: Form, answer: Answer, later: Mapping[int, Cut] | None
-) -> tuple[Multipliers, Cut] | None:
-    # A convex problem's cuts and planes are so nearly parallel that their exact vertex can be far away.
-    repair = Repair(form, answer, later)
-    vertex = repair.by_basis(every_column=True) if problem.is_linear else None
-    return vertex or repair.by_basis(every_column=False) or repair.by_lp()
+    def _weights(self, node: int, answers: Sequence[Answer]) -> tuple[Sequence[Fraction], Tails]:
+        risk, weights = self._problem.measure(node), self._problem.weights(node)
+        tails = risk.worst(weights, [Fraction(a.cost + a.theta) for a in answers]) if risk.tails else ()
+        return risk.mixed(weights, tails), tails
 
+    def _under(self, node: int, answers: Sequence[Answer]) -> Iterator[Key]:
+        weights = self._weights(node, answers)[0] if answers else ()
+        for q, branch, answer in zip(weights, self._problem.branches[node], answers, strict=False):
+            yield from ((branch.node, index) for index, _ in answer.cuts_under() if q)
 
-def _short(problem: Problem, t: int, cut: Cut) -> Cut:
-    is_short = all(number.denominator <= 10**DIGITS for number in (cut.intercept, *cut.slope))
-    return cut if is_short or t == 0 else shortened(problem, t, cut, DIGITS)
+    def _cut(self, node: int, answers: Sequence[Answer]) -> Proved | None:
+        clock.check()
+        problem, (weights, tails) = self._problem, self._weights(node, answers)
+        parts, outcomes, later = [], [], []
+        for branch, (q, answer) in enumerate(zip(weights, answers, strict=True)):
+            repaired = self._repair(node, branch, answer) if q else None
+            if q and not repaired:
+                return None
+            parts += [(q, repaired.cut)] if repaired else []
+            outcomes.append(repaired.multipliers if repaired else Multipliers())
+            later.append(repaired.known if repaired else Known())
+        cut = weighted(problem, parts)
+        if node and any(number.denominator > 10**DIGITS for number in (cut.intercept, *cut.slope)):
+            cut = shortened(problem, node, cut, DIGITS)
+        return Proved(node, cut, tuple(outcomes), later, tails)
+
+    def _repair(self, node: int, branch: int, answer: Answer) -> Repaired | None:
+        if answer not in self._repaired:
+            _, form, j, _ = self._problem.branches[node][branch]
+            repair = Repair(
+                form, answer, self._proved[j] if self._problem.branches[j] else None, self._fixed[j]
+            )
+            # A convex problem's cuts and planes are so nearly parallel that their vertex can be far away.
+            vertex = repair.by_basis(every_column=True) if self._problem.is_linear else None
+            if not (found := vertex or repair.by_basis(every_column=False) or repair.by_lp()):
+                return None
+            self._repaired[answer] = found
+        return self._repaired[answer]

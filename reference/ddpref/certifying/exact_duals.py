@@ -1,14 +1,17 @@
 """From the duals of one answer in doubles to multipliers that hold exactly."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from typing import NamedTuple
 
 from ddpref.certifying import exact_lp
 from ddpref.certifying.basis import basic_duals
 from ddpref.certifying.planes import exact_plane
+from ddpref.deriving.cuts import Known, Proved, plain
 from ddpref.exact.stage import above
-from ddpref.highs.answer import Answer, columns_of
+from ddpref.highs.answer import Answer, Fixed, columns_of
+from ddpref.highs.matrix import double
 from ddpref.highs.solver import BASIC, codes
 from ddpref.highs.tangents import Tangent
 from ddpref.model.cuts import Cut
@@ -16,33 +19,49 @@ from ddpref.model.form import Form, Plane
 from ddpref.model.linear import Affine, Range, Row, dot
 from ddpref.model.numbers import ONE, ZERO, rational
 from ddpref.model.stage import THETA
-from ddpref.proof.certificate import Multipliers
-from ddpref.proof.checker import Refused, outcome_bound
+from ddpref.proof.below import outcome_bound
+from ddpref.proof.certificate import Multipliers, Refused
+
+
+class Repaired(NamedTuple):
+    """One branch's cut, and the multipliers that give it from what is `known` about the next node."""
+
+    cut: Cut
+    multipliers: Multipliers
+    known: Known
 
 
 class Repair:
-    """`later` has the next stage's exact cuts by their index in its pool, and is None at the last stage.
+    """`later` has the exact cuts of the answer's node by their index in its pool; None if nothing follows it.
 
-    Each way of repairing gives the multipliers with the cut that follows from them, or None if it fails.
-    The multipliers refer to the cuts by their position in `later`.
+    `fixed` has the statement behind each fixed row, and whether that is a feasibility cut.
+    Each way of repairing gives None if it fails.
     """
 
-    def __init__(self, form: Form, answer: Answer, later: Mapping[int, Cut] | None) -> None:
-        self._form, self._answer, self._later = form, answer, later
+    def __init__(
+        self,
+        form: Form,
+        answer: Answer,
+        later: Mapping[int, Proved | None] | None,
+        fixed: Sequence[tuple[Proved, bool]] = (),
+    ) -> None:
+        self._form, self._answer, self._later, self._fixed = form, answer, later, fixed
         self._cost = form.cost.terms if later is None else {**form.cost.terms, THETA: ONE}
         tight = (status != BASIC for status in codes(answer.basis.row_status[: len(form.rows)]))
         own = zip(form.rows, answer.duals, tight, strict=True)
         self._guesses = {row: y for row, y, is_tight in own if is_tight}
         self._planes: dict[Row, Plane] = {}
-        self._cuts: dict[Row, int] = {}
-        for tangent, y in answer.support:
-            if isinstance(tangent, Tangent) and (plane := exact_plane(form, tangent)):
+        self._cuts: dict[Row, Proved] = {}
+        self._limits: dict[Row, Proved] = {}
+        self._admitted: set[int | Fixed] = set()
+        for added, y in answer.support:
+            if not isinstance(added, Tangent):
+                self._admit(added, y)
+            elif plane := exact_plane(form, added):
                 row = form.curves[plane.epigraph].row(plane.slope, plane.intercept)
                 self._planes[row], self._guesses[row] = plane, y
-        for index, y in answer.cuts_under():
-            self._admit(index, y)
 
-    def by_basis(self, *, every_column: bool) -> tuple[Multipliers, Cut] | None:
+    def by_basis(self, *, every_column: bool) -> Repaired | None:
         """Take the cost off every basic variable, which gives the exact vertex, or only off those that lack a
         bound, which moves the duals less.
         """
@@ -52,10 +71,11 @@ class Repair:
             basic = [name for name in basic if None in form.bounds.get(name, ())]
         return self._bound(basic_duals(self._cost, [THETA, *basic], list(self._guesses), self._guess))
 
-    def by_lp(self) -> tuple[Multipliers, Cut] | None:
+    def by_lp(self) -> Repaired | None:
         """The nearest multipliers of the right signs, with every row and every later cut to draw on."""
-        for index in (self._later or {}).keys() - self._cuts.values():
-            self._admit(index, 0.0)
+        keys: list[int | Fixed] = [*(self._later or ()), *map(Fixed, range(len(self._fixed)))]
+        for added in (key for key in keys if key not in self._admitted):
+            self._admit(added, 0.0)
         rows = {str(i): row for i, row in enumerate(dict.fromkeys([*self._form.rows, *self._guesses]))}
         columns: dict[str, dict[str, Fraction]] = {name: {} for name in (*self._form.bounds, THETA)}
         bounds, near, start = {}, [], {key: self._guess(row) for key, row in rows.items()}
@@ -73,26 +93,38 @@ class Repair:
             return None
         return self._bound({row: y for key, row in rows.items() if (y := start[key] + change.point[key])})
 
-    def _admit(self, index: int, weight: float) -> None:
-        if self._later and index in self._later:
-            row = above(self._later[index], self._form.outgoing)
-            self._cuts[row] = index
-            self._guesses[row] = self._guesses.get(row, 0.0) + weight
+    def _admit(self, key: int | Fixed, weight: float) -> None:
+        proved, is_limit = (
+            self._fixed[key.place] if isinstance(key, Fixed) else ((self._later or {}).get(key), False)
+        )
+        if proved is None:
+            return
+        if is_limit:
+            row = proved.cut.at_most_zero(self._form.outgoing)
+            self._limits[row] = proved
+            weight = -weight / double(max(map(abs, proved.cut.slope), default=ONE) or ONE)
+        else:
+            row = above(proved.cut, self._form.outgoing)
+            self._cuts[row] = proved
+        self._admitted.add(key)
+        self._guesses[row] = self._guesses.get(row, 0.0) + weight
 
     def _guess(self, row: Row) -> Fraction:
         return rational(self._guesses.get(row, 0))
 
-    def _bound(self, duals: Mapping[Row, Fraction]) -> tuple[Multipliers, Cut] | None:
-        later, cuts, planes = self._later or {}, self._cuts, self._planes
-        position = {index: i for i, index in enumerate(later)}
+    def _bound(self, duals: Mapping[Row, Fraction]) -> Repaired | None:
+        cuts, limits = ([row for row in duals if row in kind] for kind in (self._cuts, self._limits))
         multipliers = Multipliers(
-            {row.name: y for row, y in duals.items() if row not in cuts and row not in planes},
-            tuple((planes[row], y) for row, y in duals.items() if row in planes),
-            {position[cuts[row]]: y for row, y in duals.items() if row in cuts},
+            {row.name: y for row, y in duals.items() if row.name and row not in self._planes},
+            tuple((self._planes[row], y) for row, y in duals.items() if row in self._planes),
+            {i: duals[row] for i, row in enumerate(cuts)},
+            {i: -duals[row] for i, row in enumerate(limits)},
         )
+        known = Known([self._cuts[row] for row in cuts], [self._limits[row] for row in limits])
         with suppress(Refused):
-            listed = None if self._later is None else list(later.values())
-            return multipliers, outcome_bound(self._form, multipliers, listed)
+            later = None if self._later is None else plain(known.cuts)
+            cut = outcome_bound(self._form, multipliers, later, plain(known.feasibility_cuts))
+            return Repaired(cut, multipliers, known)
         return None
 
 

@@ -87,9 +87,5 @@ def _elastic(lp: Form) -> Form:
 
 def _directions(lp: Form) -> Form:
     """The steepest fall in cost, within the unit box, along which no bound or row is ever met."""
-
-    def cone(span: Range) -> Range:
-        return Range(*(None if end is None else ZERO for end in span))
-
-    bounds = {name: cone(span).meet(Range(-ONE, ONE)) for name, span in lp.bounds.items()}
-    return Form(Affine(lp.cost.terms), bounds, tuple(Row("", row.terms, cone(row.sides)) for row in lp.rows))
+    bounds = {name: span.cone().meet(Range(-ONE, ONE)) for name, span in lp.bounds.items()}
+    return Form(Affine(lp.cost.terms), bounds, tuple(Row("", row.terms, row.sides.cone()) for row in lp.rows))

@@ -1,6 +1,7 @@
 """From decisions in doubles to decisions nearby that meet every constraint exactly."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from ddpref.certifying import exact_lp
@@ -13,36 +14,44 @@ from ddpref.highs.tangents import Tangent
 from ddpref.lp import convex, simplex
 from ddpref.lp.answers import is_feasible
 from ddpref.lp.solvers import LARGE
-from ddpref.model.cuts import Point
+from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
-from ddpref.model.linear import Affine, Range, Row, Values
+from ddpref.model.linear import Affine, Range, Row, Values, dot
 from ddpref.model.numbers import ONE, ZERO, rational
 from ddpref.model.problem import Problem
-from ddpref.runs.failures import Undecided
+from ddpref.runs.failures import StageFailure, Undecided
 
 
 def exact_decisions(
-    problem: Problem, tree: Sequence[Sequence[Answer]], pools: Sequence[Pool], tolerance: float
+    problem: Problem,
+    tree: Sequence[Sequence[Answer]],
+    pools: Sequence[Pool],
+    limits: Sequence[Sequence[Cut]],
+    tolerance: float,
 ) -> tuple[tuple[Values, ...], ...]:
-    """A decision for each node, as a certificate lists them. Empty if one node has none."""
-    stages, states = [], [Point(problem.initial.values())]
-    for t, (branches, answers) in enumerate(zip(problem.branches, tree, strict=True)):
-        found: dict[tuple[Answer, Point], Values] = {}
-        decisions = []
-        for node, answer in enumerate(answers):
-            state, form = states[node // len(branches)], branches[node % len(branches)].form
+    """A plan that also meets each node's feasibility cuts, `limits`. Raises StageFailure if it fails."""
+    plan, places = [], [(0, Point(problem.initial.values()))]
+    found: dict[tuple[Answer, Point], Values] = {}
+    for answers in tree:
+        steps = [(node, state, *pair) for node, state in places for pair in enumerate(problem.branches[node])]
+        decisions, places = [], []
+        for (node, state, number, (_, form, j, _)), answer in zip(steps, answers, strict=True):
             if (answer, state) not in found:
-                fixed = dict(zip(form.incoming, state, strict=True))
+                rows, fixed = (
+                    [cut.at_most_zero(form.outgoing) for cut in limits[j]],
+                    dict(zip(form.incoming, state, strict=True)),
+                )
                 values = _by_basis(form, answer, fixed)
+                if values is None or not all(row.sides.holds(dot(row.terms, values)) for row in rows):
+                    limited = replace(form, rows=(*form.rows, *rows))
+                    values = _nearest(limited, answer, fixed, _steepest(answer, pools[j]), tolerance)
                 if values is None:
-                    values = _nearest(form, answer, fixed, _steepest(answer, pools[t + 1 : t + 2]), tolerance)
-                if values is None:
-                    return ()
+                    raise StageFailure(node, state, number, "infeasible")
                 found[answer, state] = {name: values[name] for name in form.bounds}
             decisions.append(found[answer, state])
-        stages.append(tuple(decisions))
-        states = [Point(decision[name] for name in branches[0].form.outgoing) for decision in decisions]
-    return tuple(stages)
+            places.append((j, Point(decisions[-1][name] for name in form.outgoing)))
+        plan.append(tuple(decisions))
+    return tuple(plan)
 
 
 def _by_basis(form: Form, answer: Answer, fixed: Values) -> Values | None:
@@ -81,9 +90,10 @@ def _nearest(form: Form, answer: Answer, fixed: Values, price: Fraction, toleran
     return minimum.point
 
 
-def _steepest(answer: Answer, later: Sequence[Pool]) -> Fraction:
+def _steepest(answer: Answer, pool: Pool) -> Fraction:
     """A price above the slopes of the cuts that the answer rests on, so that no move away from it pays."""
-    slopes = (pool.cuts[row].slope for pool in later for row, _ in answer.cuts_under() if row != FLAT)
+    slopes = [pool.cuts[row].slope for row, _ in answer.cuts_under() if row != FLAT]
+    slopes += (row for row, _ in pool.fixed if row[-1])
     return Fraction(2 * int(max((abs(s) for slope in slopes for s in slope), default=0)) + 2)
 
 

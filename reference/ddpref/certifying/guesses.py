@@ -12,8 +12,7 @@ from ddpref.model.form import Epigraph, Form, Plane
 from ddpref.model.functions import Maximum
 from ddpref.model.linear import Range, Row
 from ddpref.model.numbers import ZERO, rational
-from ddpref.proof.certificate import Multipliers
-from ddpref.proof.checker import Refused
+from ddpref.proof.certificate import Multipliers, Refused
 
 NEGLIGIBLE = 1e-11
 MAX_ROUNDS, MAX_PLANES_PER_CURVE = 100, 60

@@ -1,59 +1,101 @@
-"""Cuts together with what they rest on, and the certificate that they make."""
+"""Cuts and feasibility cuts, together with what they rest on."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 from ddpref.lp.rounding import rounded
 from ddpref.model.cuts import Cut
 from ddpref.model.linear import Range, minimised, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
-from ddpref.proof.certificate import Derivation, Multipliers
-from ddpref.proof.checker import outcome_bound
+from ddpref.proof.below import outcome_bound
+from ddpref.proof.certificate import Multipliers
+
+Tails = tuple[tuple[Fraction, ...], ...]
+
+
+class Known(NamedTuple):
+    """Some statements about one node. Multipliers refer to them by their position here."""
+
+    cuts: Sequence[Proved] = ()
+    feasibility_cuts: Sequence[Proved] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Proved:
-    """A cut and its derivation. The outcomes' weights on cuts are indexed into `later`."""
+    """A cut of either kind, and its derivation. Each branch's multipliers rest on its entry of `later`.
 
+    Those for the `domain` rest on `own`.
+    """
+
+    node: int
     cut: Cut
     outcomes: tuple[Multipliers, ...]
-    later: Sequence[Proved] = field(default=(), repr=False)
+    later: Sequence[Known] = field(repr=False)
+    tails: Tails = ()
     domain: Multipliers = field(default_factory=Multipliers)
+    own: Known = field(default=Known(), repr=False)
+
+
+def plain(proofs: Sequence[Proved]) -> tuple[Cut, ...]:
+    return tuple(proved.cut for proved in proofs)
 
 
 def derive(
-    problem: Problem, t: int, outcomes: Sequence[Multipliers], later: Sequence[Proved], *, costs: bool = True
+    problem: Problem,
+    node: int,
+    outcomes: Sequence[Multipliers],
+    later: Sequence[Known],
+    tails: Tails = (),
+    *,
+    costs: bool = True,
 ) -> Proved:
-    """The cut under V_t that the multipliers give. Raises Refused if they give none."""
-    cuts = None if t == len(problem.stages) - 1 else [proved.cut for proved in later]
-    pairs = zip(problem.branches[t], outcomes, strict=True)
-    bounds = [outcome_bound(branch.form, multipliers, cuts, costs=costs) for branch, multipliers in pairs]
-    return Proved(expectation(problem, t, bounds), tuple(outcomes), later)
+    """The cut that the multipliers give; without `costs`, the feasibility cut. Raises Refused if none."""
+    weights = problem.measure(node).mixed(problem.weights(node), tails)
+    parts = []
+    for q, branch, multipliers, known in zip(weights, problem.branches[node], outcomes, later, strict=True):
+        if q:
+            cuts = plain(known.cuts) if costs and problem.branches[branch.node] else None
+            limits = plain(known.feasibility_cuts)
+            parts.append((q, outcome_bound(branch.form, multipliers, cuts, limits, costs=costs)))
+    return Proved(node, weighted(problem, parts), tuple(outcomes), later, tails)
 
 
-def expectation(problem: Problem, t: int, cuts: Sequence[Cut]) -> Cut:
-    """The weighted sum of one cut for each outcome of stage t."""
-    if len(cuts) == 1 and problem.branches[t][0].weight == 1:
-        return cuts[0]
-    pairs = zip(problem.branches[t], cuts, strict=True)
-    return Cut.of(
-        weighted_sum((branch.weight, cut.over(problem.states)) for branch, cut in pairs), problem.states
-    )
+def excluding(problem: Problem, node: int, branch: int, multipliers: Multipliers, known: Known) -> Proved:
+    """The feasibility cut that one branch's multipliers give."""
+    count = len(problem.branches[node])
+    outcomes = [multipliers if i == branch else Multipliers() for i in range(count)]
+    later = [known if i == branch else Known() for i in range(count)]
+    return derive(problem, node, outcomes, later, costs=False)
 
 
-def shortened(problem: Problem, t: int, cut: Cut, digits: int) -> Cut:
-    """A cut with about so many digits that is nowhere higher within the bounds of `domains[t]`.
+def combined(
+    problem: Problem, node: int, cuts: Sequence[Cut], state: tuple[Fraction, ...]
+) -> tuple[Cut, Tails]:
+    """From a cut for each branch, the node's cut that is highest at the state, and the weights it takes."""
+    risk, weights = problem.measure(node), problem.weights(node)
+    tails = risk.worst(weights, [cut(state) for cut in cuts]) if risk.tails and len(cuts) > 1 else ()
+    return weighted(problem, list(zip(risk.mixed(weights, tails), cuts, strict=True))), tails
+
+
+def weighted(problem: Problem, parts: Sequence[tuple[Fraction, Cut]]) -> Cut:
+    if len(parts) == 1 and parts[0][0] == 1:
+        return parts[0][1]
+    return Cut.of(weighted_sum((q, cut.over(problem.states)) for q, cut in parts if q), problem.states)
+
+
+def shortened(problem: Problem, node: int, cut: Cut, digits: int) -> Cut:
+    """A cut with about so many digits that is nowhere higher within the bounds of `domains[node]`.
 
     The slope of a state with no bound at all cannot change, so it stays as it is.
     """
-    domain = problem.domains[t]
-    spans = (domain.bounds[name] for name in domain.outgoing)
-    slope = tuple(_shortened_slope(s, span, digits) for s, span in zip(cut.slope, spans, strict=True))
+    domain = problem.domains[node]
+    slope = tuple(_shortened_slope(s, span, digits) for s, span in zip(cut.slope, domain.box, strict=True))
     lost = weighted_sum([(ONE, cut.over(domain.outgoing)), (-ONE, Cut(ZERO, slope).over(domain.outgoing))])
     room = minimised(lost, domain.bounds)
     assert room is not None
@@ -64,24 +106,3 @@ def _shortened_slope(slope: Fraction, span: Range, digits: int) -> Fraction:
     if span.lower is not None:
         return rounded(slope, digits, math.floor)
     return slope if span.upper is None else rounded(slope, digits, math.ceil)
-
-
-def derivations(problem: Problem, first: Proved) -> tuple[tuple[Derivation, ...], ...]:
-    """For a certificate: a cut of stage 0 and, stage by stage, only the cuts that it rests on."""
-    stages, needed = [], [first]
-    for _ in problem.stages:
-        position: dict[Proved, int] = {}
-        stages.append(tuple(_renumbered(proved, position) for proved in needed))
-        needed = list(position)
-    return tuple(stages)
-
-
-def _renumbered(proved: Proved, position: dict[Proved, int]) -> Derivation:
-    outcomes = []
-    for multipliers in proved.outcomes:
-        weights: dict[int, Fraction] = {}
-        for index, weight in multipliers.cuts.items():
-            new = position.setdefault(proved.later[index], len(position))
-            weights[new] = weights.get(new, ZERO) + weight
-        outcomes.append(replace(multipliers, cuts=weights))
-    return Derivation(proved.cut, tuple(outcomes), proved.domain)

@@ -1,6 +1,8 @@
-"""The approximation of one stage's cost-to-go: every cut made so far, and those selected."""
+"""The approximation of one node's cost-to-go: every cut made so far, and those selected."""
 
-from ddpref.deriving.cuts import Proved
+from collections.abc import Sequence
+
+from ddpref.deriving.cuts import Known, Proved
 from ddpref.exact import selection
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
@@ -9,33 +11,37 @@ from ddpref.runs.options import Options
 
 
 class Approximation:
-    """`in_use` is what the stage before sees: the flat bound and the selected cuts, each once."""
+    """`in_use` is what the node's stage sees: the starting and the selected cuts, each once."""
 
-    def __init__(self, domain: Form, options: Options, bound: Proved | None) -> None:
-        self.domain, self.options, self.bound = domain, options, bound
+    def __init__(self, domain: Form, options: Options, starts: Sequence[Proved]) -> None:
+        self.domain, self.options, self.starts = domain, options, starts
         self.proofs: list[Proved] = []
         self.points: list[Point] = []
         self.born: list[int] = []
         self.kept: set[int] = set()
-        self.in_use: tuple[Proved, ...] = (bound,) if bound else ()
+        self.in_use = Known(tuple(starts))
 
-    def add(self, iteration: int, point: Point, proved: Proved | None) -> None:
+    def add(self, point: Point, proved: Proved | None) -> None:
         """A cut of minus infinity is None. Its trial point still counts in every later selection."""
         self.points.append(point)
         if proved is None:
             return
         self.proofs.append(proved)
-        self.born.append(iteration)
+        self.born.append(len(self.points) - 1)
         cuts = [proof.cut for proof in self.proofs]
         self.kept = rules.apply(selection.rule_of(self.options), cuts, self.points, self.kept)
         if self.options.usefulness:
             self.kept = selection.useful(cuts, self.kept, self.domain)
-        distinct: dict[Cut, Proved] = {self.bound.cut: self.bound} if self.bound else {}
+        distinct: dict[Cut, Proved] = {start.cut: start for start in self.starts}
         for index in sorted(self.kept):
             distinct.setdefault(cuts[index], self.proofs[index])
-        self.in_use = tuple(distinct.values())
+        self.in_use = self.in_use._replace(cuts=tuple(distinct.values()))
+
+    def exclude(self, proved: Proved) -> None:
+        """No rule drops a feasibility cut."""
+        self.in_use = self.in_use._replace(feasibility_cuts=(*self.in_use.feasibility_cuts, proved))
 
     @property
     def selected(self) -> tuple[int, ...]:
-        """The iterations in which the selected cuts were made."""
+        """The visits at which the selected cuts were made."""
         return tuple(self.born[index] for index in sorted(self.kept))

@@ -5,10 +5,10 @@ from ddpref.runs.record import Iteration
 
 
 class Engine(Policy):
-    """For a problem with one outcome in each stage."""
+    """For a chain of stages, each with one outcome."""
 
     def iterate(self) -> Iteration:
-        stages = range(len(self.problem.stages))
+        stages = self.problem.nodes
 
         # Forward: from x_0, each stage minimises f_t + Q_{t+1} and passes its state on.
         points, answers = [self.start], []

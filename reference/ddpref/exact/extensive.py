@@ -1,87 +1,87 @@
-"""The extensive form: the whole horizon, over the whole scenario tree, as one problem.
+"""The extensive form: a whole scenario tree as one problem.
 
-Every name in it is "node|name". The node is "start", which holds the incoming state, or "t.i" for node i of
-stage t, both from 0. A stage's nodes are listed as in a certificate: for each parent in turn, each outcome.
+A risk measure is written as Rockafellar and Uryasev do. Over branches with the costs z, a tail is the least,
+over a threshold t, of `sum(weights) * t + sum(cap * max(z - t, 0))`.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
 
-from ddpref.model.errors import InputError
+from ddpref.exact.tree import Place, Tree, unrolled
 from ddpref.model.form import Epigraph, Form
+from ddpref.model.functions import Maximum
 from ddpref.model.linear import Affine, Range, Row, weighted_sum
-from ddpref.model.numbers import ONE
+from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
+from ddpref.model.stage import RESERVED
 from ddpref.runs import clock
-from ddpref.runs.trees import MAX_TREE, is_walkable
 
-START = "start"
-
-
-class Node(NamedTuple):
-    """`reach` is the product of the probabilities and discounts down to this node."""
-
-    label: str
-    form: Form
-    reach: Fraction
-    incoming: tuple[str, ...]
-
-    def name(self, own: str) -> str:
-        return f"{self.label}|{own}"
+TOTAL = f"{RESERVED}total"
+Parts = list[tuple[Fraction, Affine]]
 
 
-def start_of(problem: Problem, first: int) -> tuple[str, ...]:
-    """The names of the incoming state of stage `first` in the extensive form from there on."""
-    return tuple(f"{START}|{name}" for name in problem.domains[first].outgoing)
-
-
-def levels(problem: Problem, first: int = 0, stop: int | None = None) -> Iterator[list[Node]]:
-    """The nodes of each stage from `first` up to, but not including, `stop`."""
-    if stop is None and not is_walkable(problem, first):
-        raise InputError(
-            f"the scenario tree has over {MAX_TREE:,} nodes, too many to write out: use fewer stages or "
-            "outcomes, or solve it by DDP, which proves one bound and estimates the other"
-        )
-    parents = [(ONE, start_of(problem, first))]
-    for t in range(len(problem.stages))[first:stop]:
-        pairs = (
-            (reach * weight, state, form) for reach, state in parents for weight, form in problem.branches[t]
-        )
-        nodes = [Node(f"{t}.{i}", form, reach, state) for i, (reach, state, form) in enumerate(pairs)]
-        yield nodes
-        parents = [(node.reach, tuple(map(node.name, node.form.outgoing))) for node in nodes]
+def beyond(tail: int) -> str:
+    """The helper for how far a branch's total is past a tail's threshold."""
+    return f"{RESERVED}beyond:{tail + 1}"
 
 
 def extensive_form(
-    problem: Problem, first: int = 0, state: Sequence[Fraction] | None = None, stop: int | None = None
+    problem: Problem, node: int = 0, state: Sequence[Fraction] | None = None, *, depth: int | None = None
 ) -> Form:
-    """Its least value is V_first(state). With no state, the state is free within `domains[first]`."""
-    start = problem.domains[first]
-    if state is not None:
-        start = Form(Affine(), {name: Range(x, x) for name, x in zip(start.outgoing, state, strict=True)})
-    nodes = [Node(START, start, ONE, ()), *(node for level in levels(problem, first, stop) for node in level)]
-    costs: list[tuple[Fraction, Affine]] = []
+    """Its least value is W_node(state). With no state, the state is free within the node's set X."""
+    return form_of(unrolled(problem, node, state, depth=depth))
+
+
+def form_of(tree: Tree) -> Form:
     bounds: dict[str, Range] = {}
     rows: list[Row] = []
     epigraphs: list[Epigraph] = []
-    for node in nodes:
+    # Each cost joins a sum, with a weight: the objective, or the total of the last branch under a measure.
+    objective: Parts = []
+    sums, totals = {tree.start: (objective, ONE)}, {}
+    for place in tree.places:
         clock.check()
-        form = node.form
-        names = {name: node.name(name) for name in form.bounds} | dict(
-            zip(form.incoming, node.incoming, strict=True)
-        )
-        costs.append((ONE if node.reach == 1 else node.reach, _renamed(form.cost, names)))
+        form, (parts, reach) = place.form, sums[place]
+        names = {name: place.name(name) for name in form.bounds}
+        names.update(zip(form.incoming, place.parent.outgoing if place.parent else (), strict=True))
+        parts.append((ONE if reach == 1 else reach, _renamed(form.cost, names)))
         bounds |= {names[name]: span for name, span in form.bounds.items()}
-        rows += (
-            Row(node.name(row.name), {names[k]: c for k, c in row.terms.items()}, row.sides)
-            for row in form.rows
-        )
+        for row in form.rows:
+            terms = {names[name]: c for name, c in row.terms.items()}
+            rows.append(Row(place.name(row.name), terms, row.sides, row.origin))
         for epigraph in form.epigraphs:
             arguments = tuple(_renamed(argument, names) for argument in epigraph.arguments)
             epigraphs.append(replace(epigraph, name=names[epigraph.name], arguments=arguments))
-    return Form(weighted_sum(costs), bounds, tuple(rows), tuple(epigraphs))
+        for child in place.children:
+            sums[child] = ([], ONE) if place.risk.tails else (parts, reach * child.branch.weight)
+        if place.risk.tails:
+            totals[place] = [sums[child][0] for child in place.children]
+
+    for place in reversed(totals):
+        measure, helpers = _measure(place, [weighted_sum(parts) for parts in totals[place]])
+        sums[place][0].append((sums[place][1], measure))
+        bounds |= dict.fromkeys([*measure.terms, *(helper.name for helper in helpers)], Range())
+        rows += (row for helper in helpers for row in helper.pieces())
+        epigraphs += helpers
+    return Form(weighted_sum(objective), bounds, tuple(rows), tuple(epigraphs))
+
+
+def _measure(place: Place, costs: Sequence[Affine]) -> tuple[Affine, list[Epigraph]]:
+    """The risk of the children's costs, in new variables, and the maxima that define those."""
+    children, weights = place.children, [child.branch.weight for child in place.children]
+    helpers = [Epigraph(c.name(TOTAL), Maximum(), (cost,)) for c, cost in zip(children, costs, strict=True)]
+    terms = {
+        child.name(TOTAL): place.risk.mean * child.branch.weight for child in children if place.risk.mean
+    }
+    for k, tail in enumerate(place.risk.tails):
+        threshold = place.name(f"{RESERVED}threshold:{k + 1}")
+        terms[threshold] = tail.share * sum(weights, ZERO)
+        for child, cap in zip(children, tail.caps(weights), strict=True):
+            past = Affine({child.name(TOTAL): ONE, threshold: -ONE})
+            helpers.append(Epigraph(child.name(beyond(k)), Maximum(), (past, Affine())))
+            terms[helpers[-1].name] = tail.share * cap
+    return Affine(terms), helpers
 
 
 def _renamed(function: Affine, names: Mapping[str, str]) -> Affine:

@@ -1,103 +1,146 @@
-"""Stochastic DDP: follow one scenario, and average each stage's cut over its outcomes."""
+"""DDP on a graph: follow one scenario, and make each node's cut from all of its branches."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from math import lcm
 
+from ddpref.deriving import collecting
+from ddpref.deriving.cuts import Proved, excluding
 from ddpref.exact.policy import Policy
-from ddpref.exact.stage import Answer, Stages
-from ddpref.model.cuts import Point
+from ddpref.exact.stage import Answer, Stages, Stranded
+from ddpref.exact.walks import Answers
+from ddpref.model.cuts import Cut, Point
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
+from ddpref.proof.certificate import Certificate
 from ddpref.runs.failures import Undecided
 from ddpref.runs.options import Options
-from ddpref.runs.record import Iteration
-from ddpref.runs.trees import is_walkable
+from ddpref.runs.record import Iteration, Step
+from ddpref.runs.trees import iterations_between_walks
 
 MAX_ITERATIONS_BETWEEN_WALKS = 10
 
 
 class Engine(Policy):
-    """A small tree is walked now and then, for the policy's expected cost.
+    """A scenario is the branch taken at each step. A small tree is walked now and then, for its cost.
 
-    The scenario after a walk is the one with the largest gap, so a rare outcome need not wait to be drawn.
+    The scenario after a walk is the one with the widest gap, so a rare outcome need not wait to be drawn.
     """
 
-    def __init__(self, problem: Problem, options: Options, stages: Stages | None = None) -> None:
-        super().__init__(problem, options, stages)
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        stages: Stages | None = None,
+        sloped: Mapping[int, Sequence[Proved]] | None = None,
+    ) -> None:
+        super().__init__(problem, options, stages, sloped)
         self.random = random.Random(options.seed)
-        self.next_scenario: list[int] = []
-        effort = problem.tree_size() // sum(map(len, problem.branches))
-        self.period = min(1 + effort, MAX_ITERATIONS_BETWEEN_WALKS) if is_walkable(problem) else None
+        effort = iterations_between_walks(problem)
+        self.period = effort and min(effort + (not problem.is_deterministic), MAX_ITERATIONS_BETWEEN_WALKS)
+        self._excluded: list[tuple[int, Cut]] = []
 
     def iterate(self) -> Iteration:
-        stages = range(len(self.problem.stages))
-        scenario, self.next_scenario = self.next_scenario or self._sample(), []
-        points, taken = [self.start], []
-        for t in stages:
-            taken.append(self.decide(t, points[t], scenario[t]))
-            points.append(taken[t].outgoing)
+        scenario, self.next_scenario = self._sample(self.next_scenario), []
+        nodes, taken = self._nodes(scenario), self._follow(scenario)
+        points = [self.start, *(answer.outgoing for answer in taken)]
 
-        order = stages if self.options.passes == "forward" else reversed(stages)
-        steps = {t: self.learn(t, points[t], self._all_outcomes(t, points[t]), taken[t]) for t in order}
+        way = 1 if self.options.passes == "forward" else -1
+        steps = [self._visit(nodes[k], points[k], taken[k]) for k in range(len(scenario))[::way]][::way]
 
         tree = self._walk() if self.period and (self.count + 1) % self.period == 0 else []
-        return self.finish([steps[t] for t in stages], tree)
+        excluded, self._excluded = tuple(self._excluded), []
+        return replace(self.finish(steps, tree), feasibility_cuts=excluded)
 
     def simulate(self) -> Fraction:
         """The discounted cost of the policy on one sampled scenario."""
-        state, cost, discount = self.start, ZERO, ONE
-        for t, outcome in enumerate(self._sample()):
-            answer = self.decide(t, state, outcome)
+        scenario, cost, discount = self._sample([]), ZERO, ONE
+        nodes = self._nodes(scenario)
+        for k, answer in enumerate(self._follow(scenario)):
             if answer.decision is None:
                 raise Undecided("the policy has a scenario with no exactly feasible decision")
-            discount *= self.problem.stages[t].discount
-            state, cost = answer.outgoing, cost + discount * answer.cost
+            discount *= ONE if nodes.index(nodes[k]) < k else self.problem.discount(nodes[k])
+            cost += discount * answer.cost
         return cost
 
-    def _sample(self) -> list[int]:
-        scenario = []
-        for branches in self.problem.branches:
-            scale = lcm(*(weight.denominator for weight, _ in branches))
-            ticket, outcome = self.random.randrange(int(scale * sum(weight for weight, _ in branches))), 0
-            while (ticket := ticket - int(scale * branches[outcome].weight)) >= 0:
-                outcome += 1
-            scenario.append(outcome)
-        return scenario
+    def certificate(self) -> Certificate:
+        for refutation in self.approximations[0].in_use.feasibility_cuts:
+            return collecting.certificate(self.problem, refutation=refutation)
+        return super().certificate()
 
-    def _all_outcomes(self, t: int, state: Point) -> list[Answer]:
-        return [self.decide(t, state, outcome) for outcome in range(len(self.problem.branches[t]))]
+    def _follow(self, scenario: Sequence[int]) -> list[Answer]:
+        """Where a stage is infeasible, the stage before it decides again."""
+        nodes, taken = self._nodes(scenario), list[Answer]()
+        while (k := len(taken)) < len(scenario):
+            try:
+                taken.append(self.decide(nodes[k], taken[-1].outgoing if k else self.start, scenario[k]))
+            except Stranded as failure:
+                self._exclude(failure)
+                taken.pop()
+        return taken
 
-    def _walk(self) -> list[list[Answer]]:
-        tree, states = [], [self.start]
-        for t in range(len(self.problem.stages)):
-            answers = {state: self._all_outcomes(t, state) for state in dict.fromkeys(states)}
-            tree.append([answer for state in states for answer in answers[state]])
-            states = [answer.outgoing for answer in tree[t]]
-        self.next_scenario = self._largest_gap(tree)
+    def _visit(self, node: int, point: Point, taken: Answer) -> Step:
+        try:
+            return self.learn(node, point, self._all_branches(node, point), taken)
+        except Stranded as failure:
+            self._exclude(failure)
+            return self.learn(node, point, [], taken)
+
+    def _exclude(self, failure: Stranded) -> None:
+        """Add a feasibility cut. The failure stands without those, and at the root, which has no choice."""
+        if self.options.feasibility_cuts:
+            node, branch = failure.node, failure.branch
+            known = self.approximations[self.problem.branches[node][branch].node].in_use
+            proved = excluding(self.problem, node, branch, failure.multipliers, known)
+            self.approximations[node].exclude(proved)
+            self._excluded.append((node, proved.cut))
+        if not self.options.feasibility_cuts or failure.node == 0:
+            raise failure
+
+    def _all_branches(self, node: int, state: Point) -> list[Answer]:
+        return [self.decide(node, state, branch) for branch in range(len(self.problem.branches[node]))]
+
+    def _walk(self) -> Answers:
+        """Nothing if a stage is infeasible on the way. The next scenario then leads there."""
+        tree: list[list[Answer]] = []
+        places: list[tuple[int, Point, tuple[int, ...]]] = [(0, self.start, ())]
+        while any(self.problem.branches[node] for node, _, _ in places):
+            known: dict[tuple[int, Point], list[Answer]] = {}
+            parents, places = places, []
+            tree.append([])
+            for node, state, scenario in parents:
+                try:
+                    answers = known[node, state] = known.get((node, state)) or self._all_branches(node, state)
+                except Stranded as failure:
+                    self._exclude(failure)
+                    self.next_scenario = [*scenario, failure.branch]
+                    return []
+                tree[-1] += answers
+                for i, branch in enumerate(self.problem.branches[node]):
+                    places.append((branch.node, answers[i].outgoing, (*scenario, i)))
         return tree
 
-    def _largest_gap(self, tree: Sequence[Sequence[Answer]]) -> list[int]:
-        """The scenario along which the policy's cost is furthest above what the cuts promise."""
-        gaps, after = [], [ZERO] * len(tree[-1])
-        for t in reversed(range(len(tree))):
-            branches, states = (
-                self.problem.branches[t],
-                [a.outgoing for a in tree[t - 1]] if t else [self.start],
+    def _nodes(self, scenario: Sequence[int]) -> list[int]:
+        nodes = [0]
+        for branch in scenario:
+            nodes.append(self.problem.branches[nodes[-1]][branch].node)
+        return nodes
+
+    def _sample(self, start: Sequence[int]) -> list[int]:
+        """Draw the rest of a scenario. At a node met before, the discount is its chance to go on."""
+        *before, node = self._nodes(start)
+        scenario, met = list(start), set(before)
+        while weights := self.problem.weights(node):
+            scale = lcm(*(weight.denominator for weight in weights))
+            ticket = Fraction(
+                self.random.randrange(scale if node in met else int(scale * sum(weights))), scale
             )
-            costs, gap = [ZERO] * len(states), []
-            for index, answer in enumerate(tree[t]):
-                if answer.cut is None:
-                    return []
-                parent, outcome = divmod(index, len(branches))
-                cost = answer.cost + after[index]
-                costs[parent] += branches[outcome].weight * cost
-                gap.append(branches[outcome].weight * (cost - answer.cut(states[parent])))
-            gaps.append(gap)
-            after = costs
-        scenario, node = [], 0
-        for branches, gap in zip(self.problem.branches, reversed(gaps), strict=True):
-            node = max(range(node * len(branches), (node + 1) * len(branches)), key=gap.__getitem__)
-            scenario.append(node % len(branches))
+            branch = next((i for i in range(len(weights)) if (ticket := ticket - weights[i]) < 0), None)
+            if branch is None:
+                break
+            scenario.append(branch)
+            met.add(node)
+            node = self.problem.branches[node][branch].node
         return scenario

@@ -15,8 +15,8 @@ from ddpref.model.linear import Affine, Range, Row, Values
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
 from ddpref.model.stage import THETA
+from ddpref.proof.below import outcome_bound
 from ddpref.proof.certificate import Multipliers
-from ddpref.proof.checker import outcome_bound
 from ddpref.runs.failures import StageFailure, Undecided
 
 
@@ -42,6 +42,12 @@ class Answer:
         return None if self.slopes is None else _has_several(self.slopes)
 
 
+class Stranded(StageFailure):
+    """An infeasible branch, with the multipliers that show it."""
+
+    multipliers: Multipliers
+
+
 class Stages:
     """Solves a problem's stages. Runs that share one never solve the same linear stage twice.
 
@@ -53,40 +59,63 @@ class Stages:
         self, problem: Problem, solver: Solver | None = None, large_solver: Solver | None = None
     ) -> None:
         self.problem, self.solver, self.large_solver = problem, solver, large_solver
-        self._answers: dict[tuple[int, int, Point, tuple[Cut, ...]], Answer] = {}
+        self._answers: dict[tuple[Form, Point, tuple[Cut, ...], tuple[Cut, ...]], Answer] = {}
         self._planes: dict[Form, convex.Planes] = defaultdict(convex.Planes)
         self._warm: dict[Form, Solver] = defaultdict(simplex.Warm)
 
     def solve(
-        self, t: int, outcome: int, state: Point, later: Sequence[Cut], tolerance: Fraction = convex.TOLERANCE
+        self,
+        node: int,
+        branch: int,
+        state: Point,
+        later: Sequence[Cut],
+        tolerance: Fraction = convex.TOLERANCE,
+        limits: Sequence[Cut] = (),
     ) -> Answer:
-        """Raises StageFailure if there is no optimum. With no cuts, a stage minimises its own cost."""
-        if self.problem.branches[t][outcome].form.curves:
-            return self._solve(t, outcome, state, later, tolerance)
-        key = (t, outcome, state, tuple(later))
+        """A branch of the node, given the cuts and the feasibility cuts, `limits`, of the node it leads to.
+
+        Raises StageFailure if there is no optimum. With no cuts, a stage minimises its own cost.
+        """
+        form = self.problem.branches[node][branch].form
+        if form.curves:
+            return self._solve(node, branch, state, later, tolerance, limits)
+        key = (form, state, tuple(later), tuple(limits))
         if key not in self._answers:
-            self._answers[key] = self._solve(t, outcome, state, later, tolerance)
+            self._answers[key] = self._solve(node, branch, state, later, tolerance, limits)
         return self._answers[key]
 
-    def _solve(self, t: int, outcome: int, state: Point, later: Sequence[Cut], tolerance: Fraction) -> Answer:
-        form = self.problem.branches[t][outcome].form
+    def minimum(self, form: Form, whole: Form, tolerance: Fraction) -> convex.Minimum:
+        """For `whole`, which is a stage's `form` with something in place of its cost-to-go."""
         large = self.large_solver if len(form.bounds) > LARGE else None
         solver = self.solver or large or (self._warm[form] if form.curves else by_size)
-        whole = stage_problem(form, state, later)
-        try:
-            minimum = convex.minimise(whole, solver, tolerance, self._planes[form])
-        except Undecided as reason:
-            raise Undecided(f'in stage "{self.problem.stages[t].name}", {reason}') from None
-        if minimum.status != "optimal":
-            raise StageFailure(t, state, outcome, minimum.status)
+        return convex.minimise(whole, solver, tolerance, self._planes[form])
 
-        relaxed = minimum.relaxed
-        cut_rows = zip(dict.fromkeys(later), whole.rows[len(form.rows) :], strict=True)
-        weights = {later.index(cut): relaxed.duals[row] for cut, row in cut_rows if row in relaxed.duals}
-        multipliers = Multipliers(minimum.rows, minimum.planes, weights)
+    def _solve(
+        self,
+        node: int,
+        branch: int,
+        state: Point,
+        later: Sequence[Cut],
+        tolerance: Fraction,
+        limits: Sequence[Cut],
+    ) -> Answer:
+        _, form, successor, _ = self.problem.branches[node][branch]
+        whole = stage_problem(form, state, later, limits)
+        try:
+            minimum = self.minimum(form, whole, tolerance)
+        except Undecided as reason:
+            raise Undecided(f'in stage "{self.problem.names[successor]}", {reason}') from None
+        if minimum.status == "unbounded":
+            raise StageFailure(node, state, branch, minimum.status)
+        multipliers = multipliers_of(minimum, whole.rows[len(form.rows) :], len(later))
+        if minimum.status == "infeasible":
+            failure = Stranded(node, state, branch, minimum.status)
+            failure.multipliers = multipliers
+            raise failure
+
         # Lemma 2.1: the cut is the Lagrangian, minimised over the decisions, as a function of the state.
-        is_last = t == len(self.problem.stages) - 1
-        cut = outcome_bound(form, multipliers, later or None) if later or is_last else None
+        is_last, relaxed = not self.problem.branches[successor], minimum.relaxed
+        cut = outcome_bound(form, multipliers, later or None, limits) if later or is_last else None
 
         chosen = relaxed.point if minimum.point is None else minimum.point
         outgoing = Point(chosen[name] for name in form.outgoing)
@@ -102,15 +131,26 @@ class Stages:
         return replace(answer, state_tie=state_tie, slopes=_slopes(form, relaxed.optimal_duals))
 
 
-def stage_problem(form: Form, state: Sequence[Fraction], later: Sequence[Cut]) -> Form:
-    """Minimise cost + theta with the incoming states fixed, and theta above each cut."""
+def stage_problem(
+    form: Form, state: Sequence[Fraction], later: Sequence[Cut], limits: Sequence[Cut] = ()
+) -> Form:
+    """Minimise cost + theta with the incoming states fixed, theta above each cut, and no limit above 0."""
     bounds = {name: Range(value, value) for name, value in zip(form.incoming, state, strict=True)}
     bounds |= {name: form.bounds[name] for name in (*form.outgoing, *form.bounds)}
+    added = [above(cut, form.outgoing) for cut in later] + [cut.at_most_zero(form.outgoing) for cut in limits]
     if not later:
-        return Form(form.cost, bounds, form.rows, form.epigraphs)
+        return Form(form.cost, bounds, (*form.rows, *added), form.epigraphs)
     cost = Affine({**form.cost.terms, THETA: ONE}, form.cost.constant)
-    rows = (*form.rows, *(above(cut, form.outgoing) for cut in dict.fromkeys(later)))
-    return Form(cost, bounds | {THETA: Range()}, rows, form.epigraphs)
+    return Form(cost, bounds | {THETA: Range()}, (*form.rows, *added), form.epigraphs)
+
+
+def multipliers_of(minimum: convex.Minimum, added: Sequence[Row], cuts: int) -> Multipliers:
+    """For an answer to `stage_problem`, which `added` a row for each of so many cuts, and for each limit."""
+    duals = minimum.relaxed.duals
+    used = {row: i for i, row in enumerate(added) if row in duals}
+    weights = {i: duals[row] for row, i in used.items() if i < cuts}
+    limits = {i - cuts: -duals[row] for row, i in used.items() if i >= cuts}
+    return Multipliers(minimum.rows, minimum.planes, weights, limits)
 
 
 @lru_cache(maxsize=4096)

@@ -5,7 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from ddpref.exact.extensive import extensive_form, start_of
+from ddpref.exact.extensive import extensive_form, form_of
+from ddpref.exact.tree import Tree, unrolled
 from ddpref.lp import convex, simplex
 from ddpref.lp.answers import Solver
 from ddpref.model.cuts import Cut, Point
@@ -16,17 +17,17 @@ from ddpref.model.problem import Problem
 
 def cost_to_go(
     problem: Problem,
-    t: int,
+    node: int,
     state: Sequence[Fraction],
     solver: Solver | None = None,
     tolerance: Fraction = convex.TOLERANCE,
 ) -> convex.Minimum:
-    """V_t(state) lies between the answer's `lower` and `upper`, which are equal on a linear problem."""
-    return convex.minimise(extensive_form(problem, t, state), solver or simplex.Warm(), tolerance)
+    """W_node(state) lies between the answer's `lower` and `upper`, which are equal on a linear problem."""
+    return convex.minimise(extensive_form(problem, node, state), solver or simplex.Warm(), tolerance)
 
 
 class Excess(NamedTuple):
-    """A cut passes V_t by no more than `at_most` anywhere, and by no less than `at_least` at `state`.
+    """A cut passes W_node by no more than `at_most` anywhere, and by no less than `at_least` at `state`.
 
     None is not known, or for `at_most` without limit. On a linear problem with a limit, the two are equal.
     """
@@ -35,23 +36,29 @@ class Excess(NamedTuple):
     at_least: Fraction | None
     state: Point | None
     minimum: convex.Minimum
+    tree: Tree
 
 
 def excess(
-    problem: Problem, t: int, cut: Cut, solver: Solver | None = None, tolerance: Fraction = convex.TOLERANCE
+    problem: Problem,
+    node: int,
+    cut: Cut,
+    solver: Solver | None = None,
+    tolerance: Fraction = convex.TOLERANCE,
 ) -> Excess:
-    """Decided over all of `domains[t]` by one problem: minimise V_t(x) - cut(x)."""
-    tail, start = extensive_form(problem, t), start_of(problem, t)
+    """Decided over all of `domains[node]` by one problem: minimise W_node(x) - cut(x)."""
+    tree = unrolled(problem, node)
+    tail, start = form_of(tree), tree.start.outgoing
     room = replace(tail, cost=weighted_sum([(ONE, tail.cost), (-ONE, cut.over(start))]))
     minimum = convex.minimise(room, solver or simplex.Warm(), tolerance)
     if minimum.status == "infeasible":
-        # V_t is infinite everywhere, so no cut passes it.
-        return Excess(ZERO, None, None, minimum)
+        # W_node is infinite everywhere, so no cut passes it.
+        return Excess(ZERO, None, None, minimum, tree)
     at_most, point = None if minimum.lower is None else -minimum.lower, minimum.point
     if point is None:
-        return Excess(at_most, None, None, minimum)
+        return Excess(at_most, None, None, minimum, tree)
     if minimum.status == "unbounded":
         ray = minimum.relaxed.ray
         far = max(room.cost(point) + 1, ZERO) / -dot(room.cost.terms, ray)
         point = {name: x + far * ray[name] for name, x in point.items()}
-    return Excess(at_most, -room.cost(point), Point(point[name] for name in start), minimum)
+    return Excess(at_most, -room.cost(point), Point(point[name] for name in start), minimum, tree)

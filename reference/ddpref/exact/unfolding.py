@@ -1,72 +1,93 @@
-"""From an answer to the extensive form, back to cuts and decisions stage by stage."""
+"""From an answer to the extensive form, back to statements about nodes.
+
+The duals give each history a mass: its probability, as the risk measures have tilted it. A history's own
+multipliers, divided by its mass, make a cut. Those of a history with no mass make a feasibility cut.
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from ddpref.deriving.cuts import Proved, derivations, derive
-from ddpref.exact.extensive import START, levels
+from ddpref.deriving import collecting
+from ddpref.deriving.cuts import Known, Proved, Tails, derive
+from ddpref.exact.extensive import beyond
+from ddpref.exact.tree import Place, Tree
 from ddpref.lp.convex import Minimum
 from ddpref.model.form import Plane
-from ddpref.model.linear import Values
-from ddpref.model.numbers import ONE
+from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Certificate, Multipliers
 
 
-def proved_cut(
-    problem: Problem, first: int, minimum: Minimum, stop: int | None = None, beyond: Proved | None = None
-) -> Proved:
-    """The cut under V_first that the duals give: each node's own multipliers, resting on its children's cut.
+class Duals:
+    """The multipliers of an answer to the extensive form, place by place."""
 
-    Its `domain` has the multipliers on the start. If the form ended at `stop`, `beyond` is a cut for there.
-    """
-    by_node, costs = _by_node(minimum), minimum.status != "infeasible"
-    below: Sequence[Proved] = ()
-    for t, nodes in reversed(list(enumerate(levels(problem, first, stop), first))):
-        width, derived = len(problem.branches[t]), []
-        for start in range(0, len(nodes), width):
-            later = below[start : start + width] or ([beyond] * width if beyond else [])
-            outcomes = [
-                replace(_divided(by_node[node.label], node.reach), cuts={i: ONE} if later else {})
-                for i, node in enumerate(nodes[start : start + width])
-            ]
-            derived.append(derive(problem, t, outcomes, later, costs=costs))
-        below = derived
-    return replace(below[0], domain=by_node[START])
+    def __init__(self, minimum: Minimum) -> None:
+        self.rows = minimum.rows
+        self._planes: dict[str, list[tuple[Plane, Fraction]]] = defaultdict(list)
+        for plane, y in minimum.planes:
+            self._planes[plane.epigraph].append((plane, y))
+
+    def of(self, place: Place, by: Fraction = ONE) -> Multipliers:
+        """In the names of the place's own form, and divided by `by`."""
+        rows = {row.name: y / by for row in place.form.rows if (y := self.rows.get(place.name(row.name)))}
+        planes = (
+            (plane._replace(epigraph=name), y / by)
+            for name in place.form.curves
+            for plane, y in self._planes[place.name(name)]
+        )
+        return Multipliers(rows, tuple(planes))
+
+    def tails(self, place: Place, mass: Fraction) -> Tails:
+        return tuple(
+            tuple(self.rows.get(c.name(f"{beyond(k)}/1"), ZERO) / (mass * tail.share) for c in place.children)
+            for k, tail in enumerate(place.risk.tails if mass else ())
+        )
 
 
-def certificate(problem: Problem, minimum: Minimum) -> Certificate:
+def unfolded(problem: Problem, tree: Tree, minimum: Minimum) -> Known:
+    """For a whole tree: a cut for its start unless it is infeasible, and perhaps a feasibility cut."""
+    duals = Duals(minimum)
+    masses = {tree.start: ZERO if minimum.status == "infeasible" else ONE}
+    tails: dict[Place, Tails] = {}
+    for place in tree.places:
+        tails[place] = duals.tails(place, masses[place])
+        weights = place.risk.mixed([child.branch.weight for child in place.children], tails[place])
+        masses.update((child, masses[place] * q) for child, q in zip(place.children, weights, strict=True))
+
+    known: dict[Place, Known] = {}
+
+    def resting(place: Place, by: Fraction) -> Multipliers:
+        cuts, limits = (dict.fromkeys(range(len(kind)), ONE) for kind in known[place])
+        return replace(
+            duals.of(place, by), cuts=cuts, feasibility_cuts={i: y / by for i, y in limits.items()}
+        )
+
+    for place in reversed(tree.places):
+        node, later = place.branch.node, [known[child] for child in place.children]
+        heavy = [resting(c, masses[c]) if masses[c] else Multipliers() for c in place.children]
+        light = [Multipliers() if masses[c] else resting(c, c.branch.weight) for c in place.children]
+        has_limit = any(each.rows or each.planes or each.feasibility_cuts for each in light)
+        known[place] = Known(
+            [derive(problem, node, heavy, later, tails[place])] if masses[place] and later else [],
+            [derive(problem, node, light, later, costs=False)] if has_limit else [],
+        )
+    cuts, limits = known[tree.start]
+    domain = replace(resting(tree.start, ONE), cuts={})
+    return Known([replace(cut, domain=domain, own=Known((), limits)) for cut in cuts], limits)
+
+
+def certificate(problem: Problem, tree: Tree, minimum: Minimum) -> Certificate:
     """For an answer to the whole extensive form. One that is unbounded gives its feasible point alone."""
-    cuts = () if minimum.status == "unbounded" else derivations(problem, proved_cut(problem, 0, minimum))
-    decisions = () if minimum.point is None else _decisions(problem, minimum.point)
-    return Certificate(problem.states, cuts, decisions, infeasible=minimum.status == "infeasible")
-
-
-def _decisions(problem: Problem, point: Values) -> tuple[tuple[Values, ...], ...]:
-    return tuple(
-        tuple({name: point[node.name(name)] for name in node.form.bounds} for node in nodes)
-        for nodes in levels(problem)
+    if minimum.status == "infeasible":
+        return collecting.certificate(
+            problem, refutation=unfolded(problem, tree, minimum).feasibility_cuts[0]
+        )
+    cut: Proved | None = None if minimum.status == "unbounded" else unfolded(problem, tree, minimum).cuts[0]
+    point = minimum.point
+    plan = tuple(
+        tuple({name: point[place.name(name)] for name in place.form.bounds} for place in level)
+        for level in tree.levels
+        if point is not None
     )
-
-
-def _by_node(minimum: Minimum) -> dict[str, Multipliers]:
-    rows: dict[str, dict[str, Fraction]] = defaultdict(dict)
-    planes: dict[str, list[tuple[Plane, Fraction]]] = defaultdict(list)
-    for name, y in minimum.rows.items():
-        label, _, own = name.partition("|")
-        rows[label][own] = y
-    for plane, y in minimum.planes:
-        label, _, own = plane.epigraph.partition("|")
-        planes[label].append((plane._replace(epigraph=own), y))
-    return defaultdict(
-        Multipliers, {label: Multipliers(rows[label], tuple(planes[label])) for label in {*rows, *planes}}
-    )
-
-
-def _divided(multipliers: Multipliers, by: Fraction) -> Multipliers:
-    if by == 1:
-        return multipliers
-    rows = {name: y / by for name, y in multipliers.rows.items()}
-    return Multipliers(rows, tuple((plane, y / by) for plane, y in multipliers.planes))
+    return collecting.certificate(problem, cut, plan)

@@ -1,16 +1,28 @@
 """Certificate files. Reading one checks its shape alone: what it claims is for the checker."""
 
 import re
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from ddpref.formats.files import FilePath, located, read_json
 from ddpref.formats.saving import json_text, write_text
 from ddpref.formats.tree import Node
 from ddpref.model.cuts import Cut
 from ddpref.model.form import Plane
-from ddpref.proof.certificate import Certificate, Derivation, Multipliers, require_certificate
+from ddpref.proof.certificate import (
+    Ceiling,
+    Certificate,
+    Derivation,
+    Move,
+    Multipliers,
+    Weights,
+    require_certificate,
+)
 
-FORMAT, VERSION = "ddpcheck certificate", 1
+FORMAT, VERSION = "ddpcheck certificate", 2
+_SINCE_VERSION_2 = ("nodes", "feasibility_cuts", "points", "rays")
+T = TypeVar("T")
 _INDEX = re.compile("0|[1-9][0-9]{0,17}")
 
 
@@ -28,71 +40,128 @@ def write_certificate(certificate: Certificate, path: FilePath) -> None:
 def certificate_from_json(value: object) -> Certificate:
     document = Node(value)
     document.require_format(FORMAT, VERSION)
-    document.only("format", "version", "states", "infeasible", "cuts", "decisions")
-    return Certificate(
+    document.only("format", "version", "states", "infeasible", "cuts", "decisions", *_SINCE_VERSION_2)
+
+    def lists(key: str, read: Callable[[Node], T]) -> tuple[tuple[T, ...], ...]:
+        return tuple(tuple(map(read, node.items())) for node in document.get(key, []).items())
+
+    certificate = Certificate(
         tuple(name.text() for name in document["states"].items()),
-        tuple(tuple(map(_derivation, stage.items())) for stage in document.get("cuts", []).items()),
-        tuple(tuple(map(Node.numbers, stage.items())) for stage in document.get("decisions", []).items()),
+        lists("cuts", _derivation),
+        lists("decisions", Node.numbers),
         document.get("infeasible", False).flag(),
+        lists("feasibility_cuts", _derivation),
+        lists("points", lambda node: _ceiling(node, "state", "value")),
+        lists("rays", lambda node: _ceiling(node, "direction", "rate")),
+        tuple(name.optional(Node.text) for name in document.get("nodes", []).items()),
+    )
+    return (
+        _refutation(certificate)
+        if certificate.infeasible and document["version"].whole() == 1
+        else certificate
     )
 
 
+def _refutation(old: Certificate) -> Certificate:
+    """Version 1 refutes a problem by cuts of the same with no costs. Such a cut is a feasibility cut."""
+
+    def turned(cut: Derivation) -> Derivation:
+        return replace(
+            cut, outcomes=tuple(replace(m, cuts={}, feasibility_cuts=m.cuts) for m in cut.outcomes)
+        )
+
+    return replace(old, cuts=(), feasibility_cuts=tuple(tuple(map(turned, node)) for node in old.cuts))
+
+
 def _derivation(node: Node) -> Derivation:
-    node.only("intercept", "slope", "outcomes", "domain")
+    node.only("intercept", "slope", "outcomes", "domain", "tails")
     cut = Cut(node["intercept"].number(), node["slope"].vector())
     outcomes = tuple(map(_multipliers, node["outcomes"].items()))
-    return Derivation(cut, outcomes, _multipliers(node.get("domain", {})))
+    tails = tuple(tail.vector() for tail in node.get("tails", []).items())
+    return Derivation(cut, outcomes, _multipliers(node.get("domain", {})), tails)
 
 
 def _multipliers(node: Node) -> Multipliers:
-    node.only("rows", "planes", "cuts")
+    node.only("rows", "planes", "cuts", "feasibility_cuts")
     planes = []
     for entry in node.get("planes", []).items():
         entry.only("term", "slope", "intercept", "weight")
         plane = Plane(entry["term"].text(), entry["slope"].vector(), entry["intercept"].number())
         planes.append((plane, entry["weight"].number()))
-    weights = node.get("cuts", {}).numbers()
+    rows = node.get("rows", {}).numbers()
+    return Multipliers(rows, tuple(planes), _weights(node, "cuts"), _weights(node, "feasibility_cuts"))
+
+
+def _ceiling(node: Node, vector: str, value: str) -> Ceiling:
+    entries = (
+        entry.only("values", "points", "rays")
+        for entry in node.only(vector, value, "outcomes")["outcomes"].items()
+    )
+    moves = (Move(e.get("values", {}).numbers(), _weights(e, "points"), _weights(e, "rays")) for e in entries)
+    return Ceiling(node[vector].vector(), node[value].number(), tuple(moves))
+
+
+def _weights(node: Node, key: str) -> Weights:
+    weights = node.get(key, {}).numbers()
     for index in weights:
         if not _INDEX.fullmatch(index):
-            node["cuts"].refuse(f'"{index:.60}" is not the number of a cut of the next stage, counted from 0')
-    cuts = {int(index): weight for index, weight in weights.items()}
-    return Multipliers(node.get("rows", {}).numbers(), tuple(planes), cuts)
+            node[key].refuse(
+                f'"{index:.60}" is not the number of one of the next node\'s {key}, counted from 0'
+            )
+    return {int(index): weight for index, weight in weights.items()}
 
 
 def certificate_to_json(certificate: Certificate) -> dict[str, Any]:
-    """For `json_text`, which writes each Fraction as text."""
+    """For `json_text`, which writes each Fraction as text. It is version 1 if it needs nothing newer."""
+    newer = _filled(
+        nodes=list(certificate.nodes),
+        feasibility_cuts=[list(map(_derivation_json, node)) for node in certificate.feasibility_cuts],
+        points=[[_ceiling_json(each, "state", "value") for each in node] for node in certificate.points],
+        rays=[[_ceiling_json(each, "direction", "rate") for each in node] for node in certificate.rays],
+    )
+    is_old = not (
+        newer or certificate.infeasible or any(cut.tails for node in certificate.cuts for cut in node)
+    )
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if is_old else VERSION,
         "states": list(certificate.states),
         "infeasible": certificate.infeasible,
-        "cuts": [[_derivation_json(derivation) for derivation in stage] for stage in certificate.cuts],
-        "decisions": [[dict(decision) for decision in stage] for stage in certificate.decisions],
+        **newer,
+        "cuts": [list(map(_derivation_json, node)) for node in certificate.cuts],
+        "decisions": [[dict(decision) for decision in level] for level in certificate.decisions],
     }
 
 
 def _derivation_json(derivation: Derivation) -> dict[str, Any]:
-    domain = _multipliers_json(derivation.domain)
     return {
         "intercept": derivation.cut.intercept,
         "slope": list(derivation.cut.slope),
         "outcomes": [_multipliers_json(multipliers) for multipliers in derivation.outcomes],
-        **({"domain": domain} if domain else {}),
+        **_filled(domain=_multipliers_json(derivation.domain), tails=list(map(list, derivation.tails))),
     }
 
 
 def _multipliers_json(multipliers: Multipliers) -> dict[str, Any]:
-    parts = {
-        "rows": dict(multipliers.rows),
-        "planes": [
-            {
-                "term": plane.epigraph,
-                "slope": list(plane.slope),
-                "intercept": plane.intercept,
-                "weight": weight,
-            }
-            for plane, weight in multipliers.planes
-        ],
-        "cuts": {str(index): weight for index, weight in multipliers.cuts.items()},
-    }
+    planes = [
+        {"term": plane.epigraph, "slope": list(plane.slope), "intercept": plane.intercept, "weight": weight}
+        for plane, weight in multipliers.planes
+    ]
+    cuts, limits = _weights_json(multipliers.cuts), _weights_json(multipliers.feasibility_cuts)
+    return _filled(rows=dict(multipliers.rows), planes=planes, cuts=cuts, feasibility_cuts=limits)
+
+
+def _ceiling_json(ceiling: Ceiling, vector: str, value: str) -> dict[str, Any]:
+    moves = [
+        _filled(values=dict(move.values), points=_weights_json(move.points), rays=_weights_json(move.rays))
+        for move in ceiling.moves
+    ]
+    return {vector: list(ceiling.vector), value: ceiling.value, "outcomes": moves}
+
+
+def _weights_json(weights: Weights) -> dict[str, Any]:
+    return {str(index): weight for index, weight in weights.items()}
+
+
+def _filled(**parts: object) -> dict[str, Any]:
     return {key: part for key, part in parts.items() if part}

@@ -13,25 +13,30 @@ from ddpref.model.problem import Problem
 from ddpref.runs.options import Options, Rule
 from ddpref.runs.record import Iteration, Run, Step
 
-FORMAT, VERSION = "ddpcheck run", 1
+FORMAT, VERSION = "ddpcheck run", 2
 _OPTIONS = ("select", "usefulness", "passes", "bound", "lp", "gap", "max_iterations", "time_limit", "seed")
+_NEWER_OPTIONS = ("feasibility_cuts",)
 
 
 def write_run(run: Run, path: FilePath) -> None:
-    sign = run.problem.sign
+    """It is version 1 if it needs nothing newer."""
+    problem, sign = run.problem, run.problem.sign
+    newer = [key for key in _NEWER_OPTIONS if getattr(run.options, key) != getattr(Options(), key)]
     document: dict[str, Any] = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1 if problem.is_chain and not newer else VERSION,
         **_outline(run.problem),
         "engine": run.engine,
-        "options": {key: getattr(run.options, key) for key in _OPTIONS} | {"select": run.options.rule_name},
+        "options": {key: getattr(run.options, key) for key in (*_OPTIONS, *newer)}
+        | {"select": run.options.rule_name},
         "bounds": [_signed(bound, sign) for bound in run.bounds],
         "iterations": [
             {
                 "bound": _signed(iteration.bound, sign),
                 "cost": _signed(iteration.cost, sign),
                 "kept": iteration.kept,
-                "steps": [_step_json(step, sign) for step in iteration.steps],
+                "steps": [_step_json(step, problem) for step in iteration.steps],
+                **({"feasibility_cuts": limits} if (limits := _limits_json(iteration, problem)) else {}),
             }
             for iteration in run.iterations
         ],
@@ -45,7 +50,7 @@ def _outline(problem: Problem) -> dict[str, Any]:
     return {
         "sense": problem.sense,
         "states": list(problem.states),
-        "stages": [s.name for s in problem.stages],
+        "stages": list(problem.names[1:]),
     }
 
 
@@ -57,9 +62,17 @@ def _signed_cut(cut: Cut, sign: int) -> Cut:
     return cut if sign > 0 else Cut(-cut.intercept, tuple(-s for s in cut.slope))
 
 
-def _step_json(step: Step, sign: int) -> dict[str, Any]:
-    cut = step.cut and _signed_cut(step.cut, sign)
+def _limits_json(iteration: Iteration, problem: Problem) -> list[dict[str, Any]]:
+    limits = iteration.feasibility_cuts
+    return [
+        {"node": problem.names[node], "intercept": cut.intercept, "slope": cut.slope} for node, cut in limits
+    ]
+
+
+def _step_json(step: Step, problem: Problem) -> dict[str, Any]:
+    cut = step.cut and _signed_cut(step.cut, problem.sign)
     return {
+        **({} if problem.is_chain else {"node": problem.names[step.node]}),
         "point": step.point,
         "outgoing": step.outgoing,
         "cut": cut and {"intercept": cut.intercept, "slope": cut.slope},
@@ -81,13 +94,14 @@ def read_run(path: FilePath, problem: Problem) -> Run:
             if document[key].value != expected:
                 found = f"it has {document[key].value!a:.200}, and the problem {expected!a:.200}"
                 document[key].refuse(f"this is a run of another problem: {found}")
-        bounds = document["bounds"].items(len(problem.stages))
+        bounds = document["bounds"].items(len(problem.nodes))
+        visits = [0] * len(problem.nodes)
         return Run(
             problem,
             document["engine"].text(),
-            _options(document["options"].only(*_OPTIONS)),
+            _options(document["options"].only(*_OPTIONS, *_NEWER_OPTIONS)),
             tuple(_signed(bound.optional(Node.number), problem.sign) for bound in bounds),
-            tuple(_iteration(node, k, problem) for k, node in enumerate(document["iterations"].items())),
+            tuple(_iteration(node, visits, problem) for node in document["iterations"].items()),
         )
 
 
@@ -103,6 +117,7 @@ def _options(node: Node) -> Options:
         "max_iterations": node["max_iterations"].optional(Node.whole),
         "time_limit": node["time_limit"].optional(lambda limit: double(limit.number())),
         "seed": node["seed"].whole(-(10**100), 10**100),
+        "feasibility_cuts": node.get("feasibility_cuts", False).flag(),
     }
     try:
         return Options(**settings)
@@ -120,26 +135,51 @@ def _named_rule(name: str) -> Rule:
     return rule
 
 
-def _iteration(node: Node, k: int, problem: Problem) -> Iteration:
-    node.only("bound", "cost", "kept", "steps")
-    steps = tuple(_step(step, k, problem) for step in node["steps"].items(len(problem.stages)))
+def _iteration(node: Node, visits: list[int], problem: Problem) -> Iteration:
+    """`visits` counts those to each node so far."""
+    node.only("bound", "cost", "kept", "steps", "feasibility_cuts")
+    entries = node["steps"].items(len(problem.nodes) if problem.is_chain else None)
+    nodes = [t if problem.is_chain else _node(entry, problem) for t, entry in enumerate(entries)]
+    for i in nodes:
+        visits[i] += 1
+    steps = tuple(_step(entry, i, visits[i], problem) for entry, i in zip(entries, nodes, strict=True))
     bound, cost = (_signed(node[key].optional(Node.number), problem.sign) for key in ("bound", "cost"))
-    return Iteration(steps, bound, cost, node["kept"].whole())
+    limits = (each.only("node", "intercept", "slope") for each in node.get("feasibility_cuts", []).items())
+    excluded = tuple((_node(each, problem), _cut(each, problem)) for each in limits)
+    return Iteration(steps, bound, cost, node["kept"].whole(), excluded)
 
 
-def _step(node: Node, k: int, problem: Problem) -> Step:
-    def cut(entry: Node) -> Cut:
-        entry.only("intercept", "slope")
-        return _signed_cut(Cut(entry["intercept"].number(), entry["slope"].vector(size)), problem.sign)
+def _node(entry: Node, problem: Problem) -> int:
+    names = problem.names[: len(problem.nodes)]
+    known = [name for name in names if name is not None]
+    return names.index(entry["node"].optional(lambda name: name.choice(known, "a node that has successors")))
 
+
+def _cut(entry: Node, problem: Problem) -> Cut:
+    return Cut(entry["intercept"].number(), entry["slope"].vector(len(problem.states)))
+
+
+def _step(entry: Node, node: int, visits: int, problem: Problem) -> Step:
     size = len(problem.states)
-    node.only("point", "outgoing", "cut", "selected", "state_tie", "slope_tie", "error")
+    entry.only(
+        "point",
+        "outgoing",
+        "cut",
+        "selected",
+        "state_tie",
+        "slope_tie",
+        "error",
+        *["node"] * (not problem.is_chain),
+    )
     return Step(
-        Point(node["point"].vector(size)),
-        Point(node["outgoing"].vector(size)),
-        node["cut"].optional(cut),
-        tuple(index.whole(0, k) for index in node["selected"].items()),
-        node["state_tie"].optional(Node.flag),
-        node["slope_tie"].optional(Node.flag),
-        node["error"].optional(Node.number),
+        Point(entry["point"].vector(size)),
+        Point(entry["outgoing"].vector(size)),
+        entry["cut"].optional(
+            lambda cut: _signed_cut(_cut(cut.only("intercept", "slope"), problem), problem.sign)
+        ),
+        tuple(index.whole(0, visits - 1) for index in entry["selected"].items()),
+        entry["state_tie"].optional(Node.flag),
+        entry["slope_tie"].optional(Node.flag),
+        entry["error"].optional(Node.number),
+        node=node,
     )

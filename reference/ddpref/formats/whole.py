@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from ddpref.exact.extensive import extensive_form
+from ddpref.exact.extensive import form_of
+from ddpref.exact.tree import Place, unrolled
 from ddpref.formats.doubles import Rounding
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
@@ -77,18 +78,25 @@ def _sum(terms: Mapping[str, str]) -> str:
 def _listing(problem: Problem, notes: list[str]) -> _Listing:
     if not problem.is_linear:
         raise InputError("MPS and LP hold linear problems, and this one is not; write .sof.json or .toml")
-    form, rounding = extensive_form(problem), Rounding(notes)
+    form, rounding = form_of(tree := unrolled(problem)), Rounding(notes)
+    # The place and own name of each variable and row, but for those that state a risk measure.
+    owners = {
+        place.name(own): (place, own)
+        for place in tree.places
+        for own in (*place.form.bounds, *place.form.named_rows)
+    }
 
     def number(value: Fraction, name: str) -> str:
-        stage = name.partition(".")[0]
-        place = f'stage "{problem.stages[int(stage)].name}"' if stage.isdigit() else "the initial state"
-        return str(rounding(value, place))
+        if name not in owners:
+            return str(rounding(value, "the risk measure"))
+        node = owners[name][0].branch.node
+        return str(rounding(value, f'stage "{problem.names[node]}"' if node else "the initial state"))
 
     def numbers(terms: Mapping[str, Fraction], sign: int = 1, row: str = "") -> dict[str, str]:
         return {columns[name]: number(sign * c, row or name) for name, c in terms.items()}
 
-    columns = _safe_names(form.bounds, notes)
-    row_names = _safe_names((row.name for row in form.rows), notes)
+    columns = _safe_names(form.bounds, owners, notes)
+    row_names = _safe_names((row.name for row in form.rows), owners, notes)
     cost = numbers(form.cost.terms, problem.sign)
     cost[UNIT] = str(rounding(problem.sign * form.cost.constant, "the objective's constant"))
     rows = [
@@ -119,19 +127,21 @@ def _sides(lower: Fraction | None, upper: Fraction | None) -> Iterator[tuple[str
         yield "" if lower is None else ".upper", "<=", upper
 
 
-def _safe_names(names: Iterable[str], notes: list[str]) -> dict[str, str]:
-    """`stock_out` at node 0 of stage 2, both from 0, is `t3.n1.stock_out`. Other signs become underscores."""
+def _safe_names(
+    names: Iterable[str], owners: Mapping[str, tuple[Place, str]], notes: list[str]
+) -> dict[str, str]:
+    """`stock_out` at the first place of depth 3 is `t3.n1.stock_out`. Other signs become underscores."""
     spelt: dict[str, str] = {}
     taken: set[str] = set()
     found = {}
     for name in names:
-        node, _, own = name.partition("|")
+        place, own = owners.get(name, (None, f"{RESERVED}{name}"))
         if own not in spelt:
             plain = re.sub("[^A-Za-z0-9_]", "_", own)[:MAX_NAME]
             spelt[own] = plain if plain not in taken else f"{plain}.{len(taken)}"
             taken.add(spelt[own])
             if spelt[own] != own and not own.startswith(RESERVED):
                 notes.append(f'the name "{own:.60}" is written as {spelt[own]:.60}')
-        t, _, i = node.partition(".")
-        found[name] = f"t{int(t) + 1}.n{int(i) + 1}.{spelt[own]}" if i else f"{node}.{spelt[own]}"
+        prefix = "risk" if place is None else f"t{place.depth}.n{place.index + 1}" if place.depth else "start"
+        found[name] = f"{prefix}.{spelt[own]}"
     return found

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from highspy import HighsBasis
 
@@ -10,9 +11,16 @@ from ddpref.highs.tangents import Tangent
 from ddpref.model.form import Form
 from ddpref.model.stage import THETA
 
-# What a row beyond the form's own stands for: a cut of the next stage, by its index, or a tangent plane.
-Added = int | Tangent
-# The flat bound's place among the next stage's cuts.
+
+class Fixed(NamedTuple):
+    """A row that no rule drops, by its place among its node's: a starting cut, or a feasibility cut."""
+
+    place: int
+
+
+# What a row beyond the form's own stands for. A cut of the stage's node goes by its index.
+Added = int | Fixed | Tangent
+# The flat bound's place among a node's cuts.
 FLAT = -1
 
 
@@ -27,7 +35,7 @@ class Answer:
     `cut` lies under this outcome's cost plus the cost-to-go; None is minus infinity. `cost` is the stage's
     own, of which `error` is what its tangent planes miss. `values` follow `columns_of`, `duals` belong to the
     form's rows, and `support` has the cuts and planes whose duals are not zero.
-    The answer is known to be optimal `against` that set of the next stage's cuts.
+    The answer is known to be optimal `against` that set of its node's cuts.
     """
 
     outgoing: State
@@ -42,5 +50,5 @@ class Answer:
     error: float = 0.0
 
     def cuts_under(self) -> list[tuple[int, float]]:
-        """The next stage's cuts on which the answer rests, with their weights."""
+        """The cuts on which the answer rests, with their weights."""
         return [(row, y) for row, y in self.support if isinstance(row, int)]

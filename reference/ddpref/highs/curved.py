@@ -11,7 +11,6 @@ import numpy as np
 
 from ddpref.highs import solver
 from ddpref.highs.answer import Answer
-from ddpref.highs.cuts import State
 from ddpref.highs.matrix import Floats, Matrix, double, ends
 from ddpref.highs.pool import Pool
 from ddpref.highs.solver import TOLERANCE, Status, accepted
@@ -127,8 +126,8 @@ class CurvedModel(WarmModel):
         accepted(self._highs.addRow(-inf, side, len(entries), curve.columns, entries), "a tangent plane")
         self._added.append(Tangent(curve.name, slope))
 
-    def answer(self, state: State) -> Answer:
-        answer = super().answer(state)
+    def answer(self) -> Answer:
+        answer = super().answer()
         answer.error = self._error
         answer.cost += self._error
         self._in_use = {row for row, _ in answer.support}

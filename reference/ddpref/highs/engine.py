@@ -1,4 +1,4 @@
-"""Dual dynamic programming in floating point, with one warm HiGHS model a stage."""
+"""Dual dynamic programming in floating point, with one warm HiGHS model a node."""
 
 import random
 from collections.abc import Sequence
@@ -7,19 +7,23 @@ from math import inf
 
 from ddpref.highs import scenarios
 from ddpref.highs.answer import Answer
-from ddpref.highs.cuts import FloatCut, State
+from ddpref.highs.branches import Branches
+from ddpref.highs.cuts import FloatCut, State, point_of
 from ddpref.highs.limits import require_usable_units
 from ddpref.highs.matrix import INFINITE, double
 from ddpref.highs.pool import Pool
 from ddpref.highs.record import Steps
 from ddpref.highs.scenarios import Walk
-from ddpref.highs.stage import subproblems
+from ddpref.highs.stage import NoOptimum, subproblems
+from ddpref.model.cuts import Cut
+from ddpref.model.form import Form
 from ddpref.model.numbers import rational
 from ddpref.model.problem import Problem
 from ddpref.runs import clock
+from ddpref.runs.failures import StageFailure, Undecided
 from ddpref.runs.options import Options
 from ddpref.runs.record import Iteration
-from ddpref.runs.trees import is_walkable
+from ddpref.runs.trees import horizon, iterations_between_walks
 
 CONVEX_GAP = 1e-4
 MAX_ITERATIONS_BETWEEN_WALKS = 20
@@ -30,104 +34,150 @@ class Engine:
 
     def __init__(self, problem: Problem, options: Options) -> None:
         require_usable_units(problem)
-        self._problem, self._options = problem, options
-        self._start = tuple(map(double, problem.initial.values()))
-        self._stages = range(len(problem.stages))
-        self._weights = [[double(weight) for weight, _ in branches] for branches in problem.branches]
-        self._pools = [Pool(problem.domains[t], options) for t in self._stages]
-        self._born = [pool.born for pool in self._pools]
-        futures = [*self._pools[1:], None]
-        self._subproblems = [subproblems(problem, t, futures[t], self._tolerance()) for t in self._stages]
-        self.bounds: tuple[Fraction | None, ...] = (None,) * len(self._pools)
+        self.problem, self.options = problem, options
+        self.start = tuple(map(double, problem.initial.values()))
+        # The errors of all convex stages add up to a small part of the gap.
+        gap = CONVEX_GAP if options.gap is None else min(double(options.gap), CONVEX_GAP)
+        self.tolerance = gap / (20 * horizon(problem))
+        self.pools = [Pool(domain, options) for domain in problem.domains]
+        self._born = [pool.born for pool in self.pools]
+        forms: list[dict[Form, None]] = [{} for _ in self.pools]
+        for branch in (branch for branches in problem.branches for branch in branches):
+            forms[branch.node][branch.form] = None
+        self._stages = [
+            subproblems(problem.stage(j), forms[j], pool if problem.branches[j] else None, self.tolerance)
+            for j, pool in enumerate(self.pools)
+        ]
+        self.graph = [
+            Branches(problem, i, [self._stages[branch.node][branch.form] for branch in branches])
+            for i, branches in enumerate(problem.branches)
+        ]
+        self.bounds: tuple[Fraction | None, ...] = (None,) * len(problem.nodes)
+        self.best_bound: tuple[float, Sequence[Answer]] | None = None
+        self.best_policy: Walk | None = None
 
         self._random = random.Random(options.seed)
         self._next_scenario: Sequence[int] = ()
-        self._walk_period = _walk_period(problem)
+        effort = iterations_between_walks(problem)
+        self._walk_period = effort and min(effort, MAX_ITERATIONS_BETWEEN_WALKS)
         self._count = 0
-        self._best_bound: tuple[float, Sequence[Answer]] | None = None
-        self._best_policy: Walk | None = None
+        self._excluded: list[tuple[int, Cut]] = []
 
     def start_from(self, bounds: Sequence[Fraction | None]) -> None:
         """A flat bound under each cost-to-go, before the first iteration."""
         self.bounds = tuple(bounds)
-        for pool, bound in zip(self._pools, bounds, strict=True):
+        for pool, bound in zip(self.pools, bounds, strict=False):
             pool.bound = -inf if bound is None or bound <= -INFINITE else double(bound)
+
+    def fix(self, node: int, cut: Cut, *, is_limit: bool) -> None:
+        """Give the node a cut, or a feasibility cut, for good."""
+        scale = (max(map(abs, cut.slope), default=0) or abs(cut.intercept)) if is_limit else 1
+        row = (
+            (*(double(s / scale) for s in cut.slope), 0.0 if is_limit else -1.0),
+            -double(cut.intercept / scale),
+        )
+        if is_limit and row in self.pools[node].fixed:
+            raise Undecided("a feasibility cut is too fine for floating point; try the exact engine")
+        self.pools[node].fixed.append(row)
+        for subproblem in self._stages[node].values():
+            subproblem.leave_to_highs()
+
+    def feasibility_cut(self, failure: StageFailure) -> Cut:
+        """For an infeasible branch. Telling that from rounding takes exact arithmetic, so a subclass does."""
+        raise failure
 
     def iterate(self) -> Iteration:
         clock.check()
-        scenario, self._next_scenario = self._next_scenario or self._sample(), ()
-        path = self._follow(scenario)
-        states = [self._start, *(answer.outgoing for answer in path)]
+        nodes, path = self._follow(self._next_scenario)
+        states = [self.start, *(answer.outgoing for answer in path)]
 
-        # In forward order each stage still sees the old cuts, so it gives the answers of the pass above.
-        order = self._stages if self._options.passes == "forward" else reversed(self._stages)
+        # In forward order each node still sees the old cuts, so it gives the answers of the pass above.
+        order = range(len(path))[:: 1 if self.options.passes == "forward" else -1]
         cuts: list[FloatCut | None] = [None] * len(path)
-        errors = [] if self._problem.is_linear else [0.0] * len(path)
-        for t in order:
-            state, weights = states[t], self._weights[t]
-            answers = [outcome.solve(state) for outcome in self._subproblems[t]]
-            cut = cuts[t] = answers[0].cut if weights == [1.0] else scenarios.average(weights, answers)
-            if errors:
-                errors[t] = max(answer.error for answer in answers)
-            if t:
-                self._pools[t].add(self._count, cut, state, answers)
-            elif cut and (self._best_bound is None or cut.at(state) > self._best_bound[0]):
-                self._best_bound = cut.at(state), answers
+        selected, errors = [0] * len(path), [] if self.problem.is_linear else [0.0] * len(path)
+        for k in order:
+            node, state = nodes[k], states[k]
+            answers = self.solve(node, state)
+            cut = cuts[k] = self.graph[node].cut(answers, state) if answers else None
+            if errors and answers:
+                errors[k] = max(answer.error for answer in answers)
+            if node:
+                pool = self.pools[node]
+                pool.add(cut, state, answers)
+                selected[k] = pool.selected
+            elif cut and (self.best_bound is None or cut.at(state) > self.best_bound[0]):
+                self.best_bound = cut.at(state), answers
 
         cost = self._evaluate(path)
         self._count += 1
-        selected = [pool.selected for pool in self._pools]
+        excluded, self._excluded = tuple(self._excluded), []
         return Iteration(
-            Steps(states, cuts, selected, errors, self._born),
-            None if cuts[0] is None else rational(cuts[0].at(self._start)),
+            Steps(nodes, states, cuts, selected, errors, self._born),
+            None if cuts[0] is None else rational(cuts[0].at(self.start)),
             None if cost is None else rational(cost),
-            sum(map(int.bit_count, selected)),
+            sum([pool.selected.bit_count() for pool in self.pools]),
+            excluded,
         )
 
     def simulate(self) -> Fraction:
         """The discounted cost of the policy on one sampled scenario."""
-        return rational(self._discounted(self._follow(self._sample())))
+        cost, discount, met = 0.0, 1.0, set()
+        for node, answer in zip(*self._follow(()), strict=False):
+            discount *= 1 if node in met else self.graph[node].measure.discount
+            cost += discount * answer.cost
+            met.add(node)
+        return rational(cost)
 
-    def _tolerance(self) -> float:
-        """For a convex stage. The errors of all stages add up to a small part of the gap."""
-        gap = CONVEX_GAP if self._options.gap is None else min(double(self._options.gap), CONVEX_GAP)
-        return gap / (20 * len(self._stages))
+    def solve(self, node: int, state: State) -> list[Answer]:
+        """An answer for each branch; for none if one is infeasible, and a feasibility cut now says so."""
+        try:
+            return [subproblem.solve(state) for subproblem in self.graph[node].subproblems]
+        except NoOptimum as failure:
+            self._exclude(node, failure)
+            return []
 
-    def _sample(self) -> Sequence[int]:
-        if self._problem.is_deterministic:
-            return [0] * len(self._stages)
-        return scenarios.sample(self._weights, self._random)
+    def _exclude(self, node: int, found: NoOptimum) -> None:
+        branch = self.graph[node].subproblems.index(found.subproblem)
+        failure = StageFailure(node, point_of(found.state), branch, found.kind)
+        if failure.kind == "unbounded" or not self.options.feasibility_cuts:
+            raise failure from None
+        self._excluded.append((node, cut := self.feasibility_cut(failure)))
+        if node == 0:
+            raise failure from None
+        self.fix(node, cut, is_limit=True)
 
-    def _follow(self, scenario: Sequence[int]) -> list[Answer]:
-        path = []
-        state: State = self._start
-        for outcomes, outcome in zip(self._subproblems, scenario, strict=True):
-            path.append(answer := outcomes[outcome].solve(state))
-            state = answer.outgoing
-        return path
-
-    def _discounted(self, path: Sequence[Answer]) -> float:
-        cost = 0.0
-        for answer, weights in zip(reversed(path), reversed(self._weights), strict=True):
-            cost = sum(weights) * (answer.cost + cost)
-        return cost
+    def _follow(self, start: Sequence[int]) -> tuple[Sequence[int], list[Answer]]:
+        """The nodes and answers of a scenario that starts so. At an infeasible stage it steps back."""
+        scenario: Sequence[int] = [0] * len(self.problem.nodes)
+        nodes: Sequence[int] = range(len(self.graph))
+        if not self.problem.is_deterministic:
+            scenario = scenarios.sample(self.graph, self._random, start)
+            nodes = scenarios.nodes_along(self.graph, scenario)
+        path: list[Answer] = []
+        while len(path) < len(scenario):
+            state = path[-1].outgoing if path else self.start
+            try:
+                for k in range(len(path), len(scenario)):
+                    path.append(answer := self.graph[nodes[k]].subproblems[scenario[k]].solve(state))
+                    state = answer.outgoing
+            except NoOptimum as failure:
+                self._exclude(nodes[len(path)], failure)
+                path.pop()
+        return nodes, path
 
     def _evaluate(self, path: Sequence[Answer]) -> float | None:
         """The policy's cost, if it is known in this iteration."""
-        if self._problem.is_deterministic:
-            walk = Walk([(answer,) for answer in path], self._discounted(path))
+        self._next_scenario = ()
+        if self.problem.is_deterministic:
+            cost = 0.0
+            for answer, node in zip(reversed(path), reversed(self.graph[:-1]), strict=True):
+                cost = node.measure.discount * (answer.cost + cost)
+            walk = Walk([(answer,) for answer in path], cost)
         elif self._walk_period and self._count % self._walk_period == 0:
-            walk = scenarios.walk(self._subproblems, self._weights, self._start)
+            walk = scenarios.walk(self.graph, self.solve, self.start)
         else:
             return None
         self._next_scenario = walk.widest_gap
-        if self._best_policy is None or walk.cost <= self._best_policy.cost:
-            self._best_policy = walk
-        return walk.cost
-
-
-def _walk_period(problem: Problem) -> int | None:
-    """Walks take about as many solves as the iterations between them. None if the tree is too large."""
-    if not is_walkable(problem):
-        return None
-    return min(problem.tree_size() // sum(map(len, problem.branches)), MAX_ITERATIONS_BETWEEN_WALKS)
+        if walk.answers and (self.best_policy is None or walk.cost <= self.best_policy.cost):
+            self.best_policy = walk
+        return walk.cost if walk.answers else None

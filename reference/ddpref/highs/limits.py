@@ -8,7 +8,7 @@ from ddpref.model.errors import InputError
 from ddpref.model.form import Epigraph, Form
 from ddpref.model.functions import Norm
 from ddpref.model.problem import Problem
-from ddpref.model.stage import RESERVED, Stage
+from ddpref.model.stage import RESERVED, Constraint, Variable
 
 # HiGHS's tolerances are absolute, so with no cost of this size it would miss the differences between them.
 LEAST_LARGEST_COST = 1e-6
@@ -18,7 +18,7 @@ def require_usable_units(problem: Problem) -> None:
     for name, value in problem.initial.items():
         if abs(value) >= INFINITE:
             raise _out_of_range(f'the initial value of "{name}"')
-    costs = [c for stage in problem.branches for _, form in stage for c in form.cost.terms.values() if c]
+    costs = [c for node in problem.branches for branch in node for c in branch.form.cost.terms.values() if c]
     if costs and all(abs(c) < LEAST_LARGEST_COST for c in costs):
         raise InputError(
             f"every cost is below {LEAST_LARGEST_COST:g} a unit, which is too small for HiGHS. "
@@ -26,21 +26,21 @@ def require_usable_units(problem: Problem) -> None:
         )
 
 
-def require_in_range(form: Form, matrix: Matrix, stage: Stage | None = None) -> None:
-    """The form is of `stage`, if that is given. A huge bound that merely stands for none is let by."""
+def require_in_range(form: Form, matrix: Matrix) -> None:
+    """A huge bound that merely stands for none is let by."""
     sizes, names = np.abs(matrix.entries), list(matrix.columns)
     for k in ((sizes <= SMALLEST) | (sizes >= LARGEST)).nonzero()[0]:
         row, name = form.rows[int(matrix.starts.searchsorted(k, "right")) - 1], names[matrix.indices[k]]
         if row.terms[name]:
-            subject = f"the coefficient of {_variable(name)} in {_source(row.name, stage)}"
+            subject = f"the coefficient of {_variable(name)} in {_source(row.origin)}"
             raise _out_of_range(subject, SMALLEST, LARGEST)
     for j in (np.maximum(matrix.lower, -matrix.upper) >= INFINITE).nonzero()[0]:
         raise _out_of_range(f"a bound of {_variable(names[j])}")
     for i in (np.maximum(matrix.row_lower, -matrix.row_upper) >= INFINITE).nonzero()[0]:
-        raise _out_of_range(f"a constant in {_source(form.rows[i].name, stage)}")
-    for name, curve in form.curves.items():
+        raise _out_of_range(f"a constant in {_source(form.rows[i].origin)}")
+    for curve in form.curves.values():
         if not _is_in_range(curve):
-            raise _out_of_range(f"a number in a nonlinear term of {_source(name, stage)}", SMALLEST, LARGEST)
+            raise _out_of_range(f"a number in a nonlinear term of {_source(curve.origin)}", SMALLEST, LARGEST)
     _require_costs_in_range(form, matrix)
 
 
@@ -69,17 +69,10 @@ def _variable(name: str) -> str:
     return "a nonlinear term" if name.startswith(RESERVED) else f'"{name}"'
 
 
-def _source(name: str, stage: Stage | None) -> str:
-    """What a row or a helper variable was made from. `model.lowering` gives them their names."""
-    name = name.removeprefix(f"{RESERVED}lower:")
-    if name.startswith(f"{RESERVED}cost."):
-        return "the cost"
-    if name.startswith(f"{RESERVED}bounds:"):
-        return f'the bounds of "{name.partition(":")[2]}"'
-    if name.startswith(f"{RESERVED}in:"):
-        name = name.partition(":")[2].rpartition(".")[0]
-    constraint = stage.constraints_by_row.get(name) if stage and name.startswith(RESERVED) else None
-    return f"the constraint {constraint!s:.200}" if constraint else f'the constraint "{name}"'
+def _source(origin: object) -> str:
+    if isinstance(origin, Constraint):
+        return f'the constraint "{origin.name}"' if origin.name else f"the constraint {origin!s:.200}"
+    return f'the bounds of "{origin.name}"' if isinstance(origin, Variable) else "the cost"
 
 
 def _out_of_range(subject: str, least: float = 0, most: float = INFINITE) -> InputError:

@@ -1,4 +1,4 @@
-"""One stage's cuts: all that were made, what each came from, and those selected."""
+"""One node's cuts: all that were made, what each came from, and those selected."""
 
 from collections.abc import Sequence
 from math import inf
@@ -15,14 +15,18 @@ from ddpref.runs.rules import apply
 
 
 class Pool:
-    """Cut i was made in iteration `born[i]`, from one answer for each outcome, `sources[i]`."""
+    """Cut i was made at visit `born[i]`, from one answer for each branch, `sources[i]`.
+
+    Each of `fixed` is a row (slope, weight of theta), with its upper side.
+    """
 
     def __init__(self, domain: Form, options: Options) -> None:
         self.bound = -inf
         self.cuts: list[FloatCut] = []
         self.born: list[int] = []
         self.sources: list[Sequence[Answer]] = []
-        self.selected = 0
+        self.selected = self._visits = 0
+        self.fixed: list[tuple[State, float]] = []
         states, rule = len(domain.outgoing), options.select
         self._table = Table(states + 2)
         self._in_use: tuple[list[int], Floats] | None = None
@@ -30,13 +34,14 @@ class Pool:
         self._rule: Selector = named(rule, states) if isinstance(rule, str) else _UsersRule(rule)
         self._usefulness = Usefulness(domain) if options.usefulness else None
 
-    def add(self, iteration: int, cut: FloatCut | None, point: State, source: Sequence[Answer]) -> None:
+    def add(self, cut: FloatCut | None, point: State, source: Sequence[Answer]) -> None:
         """A cut of minus infinity is not stored, but its trial point counts in later selections."""
         self._new_points.append(point)
+        self._visits += 1
         if cut is None:
             return
         self.cuts.append(cut)
-        self.born.append(iteration)
+        self.born.append(self._visits - 1)
         self.sources.append(source)
         self._table.append((*cut.slope, cut.intercept, -1.0))
         table = self._table.rows
@@ -46,6 +51,11 @@ class Pool:
             chosen = self._usefulness.among(chosen, table[:, :-1], point)
         if chosen != self.selected:
             self.selected, self._in_use = chosen, None
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether anything bounds theta."""
+        return bool(self.selected) or self.bound > -inf or any(row[-1] for row, _ in self.fixed)
 
     def in_use(self) -> tuple[list[int], Floats]:
         """The selected cuts' indices, and their rows (slope, intercept, -1)."""

@@ -11,8 +11,9 @@ from ddpref.runs.record import Step
 
 @dataclass(frozen=True)
 class Steps(Sequence[Step]):
-    """`states` has one more entry than there are stages. Cut i of stage t is from iteration `born[t][i]`."""
+    """`states` has one more entry than there are steps. Cut i of a node is from its visit `born[node][i]`."""
 
+    nodes: Sequence[int]
     states: Sequence[State]
     cuts: Sequence[FloatCut | None]
     selected: Sequence[int]
@@ -35,6 +36,7 @@ class Steps(Sequence[Step]):
             point_of(self.states[t]),
             point_of(self.states[t + 1]),
             None if cut is None else cut.in_fractions(),
-            tuple(self.born[t][i] for i in members(self.selected[t])),
+            tuple(self.born[self.nodes[t]][i] for i in members(self.selected[t])),
             error=rational(self.errors[t] if self.errors else 0),
+            node=self.nodes[t],
         )

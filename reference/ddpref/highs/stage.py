@@ -1,33 +1,42 @@
 """One outcome of one stage, solved with as few calls to HiGHS as can be."""
 
+from collections.abc import Iterable
+from typing import Literal
+
 from ddpref.highs.answer import FLAT, Answer
 from ddpref.highs.bunching import MAX_COLUMNS_AND_ROWS, Bunch
 from ddpref.highs.curved import CurvedModel
-from ddpref.highs.cuts import State, members, point_of
+from ddpref.highs.cuts import State, members
 from ddpref.highs.limits import require_in_range
 from ddpref.highs.matrix import Matrix
 from ddpref.highs.pool import Pool
 from ddpref.highs.solver import TOLERANCE
 from ddpref.highs.warm import WarmModel, stage_matrix
-from ddpref.model.errors import InputError
-from ddpref.model.problem import Problem
+from ddpref.model.form import Form
+from ddpref.model.stage import Stage
 from ddpref.runs import clock
-from ddpref.runs.failures import StageFailure
 
 REMEMBERED_STATES = 64
+
+
+class NoOptimum(Exception):
+    def __init__(
+        self, subproblem: "Subproblem", state: State, kind: Literal["infeasible", "unbounded"]
+    ) -> None:
+        self.subproblem, self.state, self.kind = subproblem, state, kind
 
 
 class Subproblem:
     """It tries its last answer at the same state, then the bases that it has met, and only then HiGHS."""
 
-    def __init__(self, matrix: Matrix, model: WarmModel, future: Pool | None, t: int, outcome: int) -> None:
-        self._matrix, self._model, self._future, self._place = matrix, model, future, (t, outcome)
+    def __init__(self, matrix: Matrix, model: WarmModel, future: Pool | None) -> None:
+        self._matrix, self._model, self._future = matrix, model, future
         is_small = len(matrix.cost) + len(matrix.row_lower) <= MAX_COLUMNS_AND_ROWS
         self._bunch = Bunch(matrix) if future and is_small and not isinstance(model, CurvedModel) else None
         self._answers: dict[State, Answer] = {}
 
     def solve(self, state: State) -> Answer:
-        """Raises StageFailure if there is no optimum. With no cuts or bound, only its own cost counts."""
+        """Raises NoOptimum. With no cuts or bound, only its own cost counts."""
         answer, future = self._answers.get(state), self._future
         if answer and (future is None or answer.against == future.selected or _still_optimal(answer, future)):
             return answer
@@ -38,34 +47,37 @@ class Subproblem:
         answer = self._answers[state] = answer or self._by_highs(state)
         return answer
 
+    def leave_to_highs(self) -> None:
+        """For when its node gets a fixed row, of which old answers and bases know nothing."""
+        self._answers, self._bunch = {}, None
+
     def _by_highs(self, state: State) -> Answer:
         if (status := self._model.solve(self._matrix, state)) != "optimal":
-            t, outcome = self._place
-            raise StageFailure(t, point_of(state), outcome, status)
-        answer = self._model.answer(state)
+            raise NoOptimum(self, state, status)
+        answer = self._model.answer()
         if self._bunch:
             self._bunch.learn(answer)
         return answer
 
 
-def subproblems(problem: Problem, t: int, future: Pool | None, tolerance: float) -> list[Subproblem]:
-    """One for each outcome of stage t. `tolerance` is how much of the cost tangent planes may miss."""
-    found: list[Subproblem] = []
+def subproblems(
+    stage: Stage, forms: Iterable[Form], future: Pool | None, tolerance: float
+) -> dict[Form, Subproblem]:
+    """One for each of the stage's forms. `tolerance` is how much of the cost tangent planes may miss."""
+    found: dict[Form, Subproblem] = {}
     shared: WarmModel | None = None
-    try:
-        for outcome, (_, form) in enumerate(problem.branches[t]):
+    with stage.named_in_errors():
+        for form in forms:
             clock.check()
             matrix = stage_matrix(form)
-            require_in_range(form, matrix, problem.stages[t])
+            require_in_range(form, matrix)
             if form.curves:
                 model: WarmModel = CurvedModel(form, matrix, future, tolerance)
             elif shared and shared.suits(matrix):
                 model = shared
             else:
                 model = shared = WarmModel(matrix, len(form.incoming), future)
-            found.append(Subproblem(matrix, model, future, t, outcome))
-    except InputError as error:
-        raise InputError(f'stage "{problem.stages[t].name}": {error}') from None
+            found[form] = Subproblem(matrix, model, future)
     return found
 
 

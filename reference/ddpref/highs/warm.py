@@ -1,4 +1,4 @@
-"""A stage as a warm HiGHS model, with the next stage's cuts in place of its cost-to-go."""
+"""A stage as a warm HiGHS model, with its node's cuts in place of its cost-to-go."""
 
 from collections.abc import Callable
 from math import inf
@@ -7,7 +7,7 @@ from operator import mul
 import numpy as np
 
 from ddpref.highs import solver
-from ddpref.highs.answer import FLAT, Added, Answer, columns_of
+from ddpref.highs.answer import FLAT, Added, Answer, Fixed, columns_of
 from ddpref.highs.cuts import FloatCut, State, members
 from ddpref.highs.matrix import Matrix, matrix_of
 from ddpref.highs.pool import Pool
@@ -26,7 +26,7 @@ def stage_matrix(form: Form) -> Matrix:
 class WarmModel:
     """The incoming states are fixed columns, so that their reduced costs are the slope of the cut.
 
-    Outcomes that differ only in costs and right-hand sides take turns on one model. `future` is None at the
+    Outcomes that differ only in costs and right-hand sides take turns on one model. `future` is None at a
     last stage, and its changes reach the model only when a solve cannot be avoided.
     """
 
@@ -37,7 +37,9 @@ class WarmModel:
         self._incoming = np.arange(states, dtype=np.int32)
         self._cut_columns = np.arange(states, 2 * states + 1, dtype=np.int32)
         self._added: list[Added] = []
-        self._cuts_in_model = 0
+        self._cuts_in_model = self._fixed_in_model = 0
+        outgoing = slice(states, 2 * states)
+        self._allowed = matrix.lower[outgoing].tolist(), matrix.upper[outgoing].tolist()
         self._sees_future = False
         self._state: State | None = None
 
@@ -51,22 +53,33 @@ class WarmModel:
         if self._future is not None:
             self._catch_up(self._future)
         if state != self._state:
-            fixed = np.array(state)
-            accepted(self._highs.changeColsBounds(self._states, self._incoming, fixed, fixed), "a state")
-            self._state = state
+            self._start_at(state)
+        if (status := self._run()) != "infeasible":
+            return status
+        # A state on the edge of those that have a way on can be just past it, by rounding alone.
+        self._start_at(state, roughly=True)
         return self._run()
 
-    def answer(self, state: State) -> Answer:
+    def _start_at(self, state: State, *, roughly: bool = False) -> None:
+        lower = upper = np.array(state)
+        if roughly:
+            margin = 2 * solver.TOLERANCE + 10 * solver.ROUNDING * np.abs(lower)
+            lower, upper = lower - margin, upper + margin
+        accepted(self._highs.changeColsBounds(self._states, self._incoming, lower, upper), "a state")
+        self._state = None if roughly else state
+
+    def answer(self) -> Answer:
         """After a solve that ended optimal."""
         highs, matrix, n, m = self._highs, self._matrix, self._states, self._own_rows
         solution = highs.getSolution()
         values, reduced_costs, duals = solution.col_value, solution.col_dual, solution.row_dual
         # Taking theta from the objective would lose the stage's own cost beside a huge bound.
         theta, values[2 * n] = values[2 * n], 0.0
-        outgoing, cost, cut = tuple(values[n : 2 * n]), float(matrix.cost.dot(values)) + matrix.offset, None
+        outgoing = tuple(map(min, map(max, values[n : 2 * n], self._allowed[0]), self._allowed[1]))
+        cost, cut = float(matrix.cost.dot(values)) + matrix.offset, None
         if self._sees_future or self._future is None:
             slope = tuple(reduced_costs[:n])
-            cut = FloatCut(cost + theta - sum(map(mul, slope, state)), slope)
+            cut = FloatCut(cost + theta - sum(map(mul, slope, values)), slope)
         support = [(row, -y) for row, y in zip(self._added, duals[m:], strict=True) if y]
         if self._sees_future and reduced_costs[2 * n]:
             support.append((FLAT, reduced_costs[2 * n]))
@@ -96,7 +109,11 @@ class WarmModel:
             accepted(self._highs.addRow(-inf, -intercept, len(entries), self._cut_columns, entries), "a cut")
             self._added.append(index)
         self._cuts_in_model = selected
-        if self._sees_future != (bool(selected) or future.bound > -inf):
+        for row, side in future.fixed[self._fixed_in_model :]:
+            accepted(self._highs.addRow(-inf, side, len(row), self._cut_columns, np.array(row)), "a cut")
+            self._added.append(Fixed(self._fixed_in_model))
+            self._fixed_in_model += 1
+        if self._sees_future != future.is_finite:
             self._sees_future = not self._sees_future
             span = (future.bound, inf) if self._sees_future else (0, 0)
             accepted(self._highs.changeColBounds(2 * self._states, *span), "the bound")

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
+from ddpref.formats.risk import with_risk
 from ddpref.instances.examples import reservoir, smoothing, workshop
 from ddpref.instances.paper import inventory, portfolio
 from ddpref.model.errors import InputError, suggestion
@@ -20,8 +21,18 @@ BUILT_IN: dict[str, tuple[Callable[..., Problem], tuple[str, ...]]] = {
 }
 
 
-def load(source: str | os.PathLike[str]) -> Problem:
-    """The problem in a file, or a built-in one such as `inventory:T=600`. A file of that name comes first."""
+def load(
+    source: str | os.PathLike[str], *, risk: str | Mapping[str | None, str] | None = None, relax: bool = False
+) -> Problem:
+    """The problem in a file, or a built-in one such as `inventory:T=600`. A file of that name comes first.
+
+    `risk` is a measure for every node, or measures by the name of their node, with None for the rest.
+    """
+    problem = _loaded(source, relax)
+    return with_risk(problem, {None: risk} if isinstance(risk, str) else risk) if risk else problem
+
+
+def _loaded(source: str | os.PathLike[str], relax: bool) -> Problem:
     if isinstance(source, str) and not os.path.isfile(source):
         name, _, settings = source.partition(":")
         if name in BUILT_IN:

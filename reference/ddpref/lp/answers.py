@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Generic, Literal, TypeVar
 
 from ddpref.model.form import Form
-from ddpref.model.linear import Affine, Range, Row, Values, dot, lagrangian, minimised
+from ddpref.model.linear import Affine, Row, Values, dot, lagrangian, minimised
 from ddpref.model.numbers import ZERO
 
 Status = Literal["optimal", "infeasible", "unbounded"]
@@ -82,9 +82,4 @@ def _dual_value(lp: Form, cost: Affine, duals: Duals) -> Fraction | None:
 def is_improving_ray(lp: Form, ray: Values) -> bool:
     changes = [(bounds, ray[name]) for name, bounds in lp.bounds.items()]
     changes += [(row.sides, dot(row.terms, ray)) for row in lp.rows]
-    return all(cone(sides).holds(by) for sides, by in changes) and dot(lp.cost.terms, ray) < 0
-
-
-def cone(sides: Range) -> Range:
-    """The changes that can go on for ever within the sides."""
-    return Range(*(None if end is None else ZERO for end in sides))
+    return all(sides.cone().holds(by) for sides, by in changes) and dot(lp.cost.terms, ray) < 0

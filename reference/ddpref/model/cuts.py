@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from ddpref.model.linear import Affine
+from ddpref.model.linear import Affine, Range, Row
 
 
 class Point(tuple[Fraction, ...]):
@@ -39,6 +39,10 @@ class Cut:
     def over(self, names: Iterable[str]) -> Affine:
         """The cut as a function of the variables that stand for the states."""
         return Affine({name: s for name, s in zip(names, self.slope, strict=True) if s}, self.intercept)
+
+    def at_most_zero(self, names: Iterable[str]) -> Row:
+        """The constraint that it stands for as a feasibility cut."""
+        return Row("", self.over(names).terms, Range(None, -self.intercept))
 
     @staticmethod
     def of(function: Affine, names: Sequence[str]) -> "Cut":

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
 from ddpref.model.functions import Curved, Maximum
 from ddpref.model.linear import Affine, Range, Row, weighted_sum
-from ddpref.model.numbers import ONE
+from ddpref.model.numbers import ONE, ZERO
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +20,18 @@ class Epigraph:
     name: str
     function: Curved | Maximum
     arguments: tuple[Affine, ...]
+    origin: object = None
 
     def row(self, slope: Sequence[Fraction], intercept: Fraction) -> Row:
         """`name >= slope . arguments + intercept`"""
         parts = [(-s, argument) for s, argument in zip(slope, self.arguments, strict=True)]
         excess = weighted_sum([(ONE, Affine({self.name: ONE})), *parts])
-        return Row(self.name, excess.terms, Range(intercept - excess.constant, None))
+        return Row(self.name, excess.terms, Range(intercept - excess.constant, None), self.origin)
+
+    def pieces(self) -> list[Row]:
+        """The rows that state a maximum."""
+        rows = (replace(self, arguments=(piece,)).row([ONE], ZERO) for piece in self.arguments)
+        return [replace(row, name=f"{self.name}/{number}") for number, row in enumerate(rows, 1)]
 
 
 class Plane(NamedTuple):
@@ -55,6 +61,26 @@ class Form:
     def curves(self) -> Mapping[str, Epigraph]:
         """The epigraphs that the rows do not already state, by name."""
         return {e.name: e for e in self.epigraphs if not isinstance(e.function, Maximum)}
+
+    @property
+    def box(self) -> list[Range]:
+        """The bounds of the outgoing states."""
+        return [self.bounds[name] for name in self.outgoing]
+
+    @cached_property
+    def recession(self) -> Form:
+        """Its solutions are directions in which every solution of this form can go on for ever.
+
+        A curve's arguments must stay as they are, and its helper must not fall.
+        """
+        rows = [replace(row, sides=row.sides.cone()) for row in self.rows]
+        for name, curve in self.curves.items():
+            rows.append(Row(name, {name: ONE}, Range(ZERO, None)))
+            rows += (Row(name, argument.terms, Range(ZERO, ZERO)) for argument in curve.arguments)
+        bounds = {name: span.cone() for name, span in self.bounds.items()}
+        return Form(
+            Affine(self.cost.terms), bounds, tuple(rows), incoming=self.incoming, outgoing=self.outgoing
+        )
 
     @cached_property
     def named_rows(self) -> Mapping[str, Row]:

@@ -37,6 +37,14 @@ class Range(NamedTuple):
         uppers = [end for end in (self.upper, other.upper) if end is not None]
         return Range(max(lowers, default=None), min(uppers, default=None))
 
+    def hull(self, other: Range) -> Range:
+        pairs = zip((min, max), self, other, strict=True)
+        return Range(*(None if a is None or b is None else end(a, b) for end, a, b in pairs))
+
+    def cone(self) -> Range:
+        """The changes that can go on for ever within it."""
+        return Range(*(None if end is None else ZERO for end in self))
+
     @property
     def is_empty(self) -> bool:
         return self.lower is not None and self.upper is not None and self.lower > self.upper
@@ -53,11 +61,12 @@ class Affine:
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """`sides.lower <= terms . x <= sides.upper`"""
+    """`sides.lower <= terms . x <= sides.upper`. `origin` is what its author wrote, for messages."""
 
     name: str
     terms: Values
     sides: Range
+    origin: object = None
 
 
 def dot(terms: Values, values: Values) -> Fraction:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 from ddpref.model.convexity import Convexifier, affine
 from ddpref.model.errors import InputError
@@ -14,45 +15,58 @@ from ddpref.model.ranges import Ranges
 from ddpref.model.stage import RESERVED, Constraint, Outcome, Stage
 
 
-def lower(
-    stage: Stage, sign: int, before: Mapping[str, Range], outcomes: Sequence[Outcome]
-) -> tuple[Form, tuple[Form, ...]]:
-    """The stage's state set X_t, and its form under each of `outcomes`, with the cost multiplied by `sign`.
+class Lowering:
+    """`domain` is the stage's state set X. Its forms have the cost multiplied by `sign`."""
 
-    `before` gives the bounds of each state as it leaves the previous stage, in the problem's order.
-    """
-    states = {state.name: state for state in stage.states}
-    incoming = {states[name].incoming: span for name, span in before.items()}
-    outgoing = tuple(states[name].outgoing for name in before)
-    foreign = {*incoming, *stage.random_names}
-    own: dict[str, Constraint] = {}
-    linked: dict[str, Constraint] = {}
-    for name, constraint in stage.constraints_by_row.items():
-        group = own if foreign.isdisjoint(constraint.expression.names) else linked
-        group[name] = constraint
+    def __init__(self, stage: Stage, sign: int, order: Sequence[str]) -> None:
+        self._stage, self._sign = stage, sign
+        states = {state.name: state for state in stage.states}
+        with stage.named_in_errors():
+            if extra := states.keys() - set(order):
+                raise InputError(f'the state "{min(extra)}" has no initial value')
+            if missing := set(order) - states.keys():
+                raise InputError(f'the state "{min(missing)}" is missing; every stage needs every state')
+            self._incoming = tuple(states[name].incoming for name in order)
+            foreign = {*self._incoming, *stage.random_names}
+            self._own: dict[str, Constraint] = {}
+            self._linked: dict[str, Constraint] = {}
+            for name, constraint in stage.constraints_by_row.items():
+                group = self._own if foreign.isdisjoint(constraint.expression.names) else self._linked
+                group[name] = constraint
 
-    shared = _Draft({variable.name: Range(variable.lower, variable.upper) for variable in stage.variables})
-    for name, span in shared.bounds.items():
-        if span.is_empty:
-            shared.bounds[name] = Range()
-            shared.bound(name, span, f"{RESERVED}bounds:{name}")
-    shared.constrain(own, Ranges(shared.bounds, own.values()), may_bound=True)
-    domain = Form(Affine(), shared.bounds, tuple(shared.rows), tuple(shared.epigraphs), outgoing=outgoing)
+            draft = _Draft({v.name: Range(v.lower, v.upper) for v in stage.variables})
+            for variable in stage.variables:
+                if (span := draft.bounds[variable.name]).is_empty:
+                    draft.bounds[variable.name] = Range()
+                    draft.bound(variable.name, span, f"{RESERVED}bounds:{variable.name}", variable)
+            draft.constrain(self._own, self._own, Ranges(draft.bounds, self._own.values()), may_bound=True)
+        outgoing = tuple(states[name].outgoing for name in order)
+        self.domain = Form(
+            Affine(), draft.bounds, tuple(draft.rows), tuple(draft.epigraphs), outgoing=outgoing
+        )
 
-    forms = []
-    for outcome in outcomes:
-        values = {name: constant(value) for name, value in outcome.values.items()}
-        realised = linked
-        if values:
-            realised = {k: replace(c, expression=c.expression.substituted(values)) for k, c in linked.items()}
-        draft = _Draft(dict(shared.bounds), list(shared.rows), list(shared.epigraphs))
-        ranges = Ranges({**shared.bounds, **incoming}, [*own.values(), *realised.values()])
-        draft.constrain(realised, ranges, may_bound=False)
-        cost = stage.cost.substituted(values) if values else stage.cost
-        objective = draft.above(cost if sign > 0 else -cost, f"{RESERVED}cost", ranges, "the cost")
+    def possible(self, before: Sequence[Range]) -> list[tuple[int, Fraction, Form]]:
+        """Each outcome's number, probability and form. One of probability 0 need not be convex."""
+        outcomes = enumerate(self._stage.outcomes)
+        return [(i, o.probability, self.form(before, o)) for i, o in outcomes if o.probability]
+
+    def form(self, before: Sequence[Range], outcome: Outcome) -> Form:
+        """It means what the stage does wherever the incoming states are within `before`."""
+        domain, cost, realised = self.domain, self._stage.cost, self._linked
+        with self._stage.named_in_errors():
+            if values := {name: constant(value) for name, value in outcome.values.items()}:
+                cost = cost.substituted(values)
+                realised = {
+                    name: replace(c, expression=c.expression.substituted(values))
+                    for name, c in realised.items()
+                }
+            draft = _Draft(dict(domain.bounds), list(domain.rows), list(domain.epigraphs))
+            spans = {**domain.bounds, **dict(zip(self._incoming, before, strict=True))}
+            ranges = Ranges(spans, [*self._own.values(), *realised.values()])
+            draft.constrain(realised, self._linked, ranges, may_bound=False)
+            objective = draft.above(cost if self._sign > 0 else -cost, f"{RESERVED}cost", ranges, "the cost")
         parts = (draft.bounds, tuple(draft.rows), tuple(draft.epigraphs))
-        forms.append(Form(objective, *parts, incoming=tuple(incoming), outgoing=outgoing))
-    return domain, tuple(forms)
+        return Form(objective, *parts, incoming=self._incoming, outgoing=domain.outgoing)
 
 
 @dataclass
@@ -61,38 +75,49 @@ class _Draft:
     rows: list[Row] = field(default_factory=list)
     epigraphs: list[Epigraph] = field(default_factory=list)
 
-    def bound(self, name: str, span: Range, row_name: str) -> None:
+    def bound(self, name: str, span: Range, row_name: str, origin: object) -> None:
         """Bounds that cross go in a row, where a proof of infeasibility can use them."""
         narrowed = self.bounds[name].meet(span)
         if narrowed.is_empty:
-            self.row(row_name, Affine({name: ONE}), span)
+            self.row(row_name, Affine({name: ONE}), span, origin)
         else:
             self.bounds[name] = narrowed
 
-    def row(self, name: str, function: Affine, sides: Range) -> None:
+    def row(self, name: str, function: Affine, sides: Range, origin: object) -> None:
         sides = sides.shifted(-function.constant) if function.constant else sides
         if sides.is_empty:
-            self.rows.append(Row(f"{RESERVED}lower:{name}", function.terms, Range(sides.lower, None)))
+            self.rows.append(Row(f"{RESERVED}lower:{name}", function.terms, Range(sides.lower, None), origin))
             sides = Range(None, sides.upper)
-        self.rows.append(Row(name, function.terms, sides))
+        self.rows.append(Row(name, function.terms, sides, origin))
 
-    def constrain(self, constraints: Mapping[str, Constraint], ranges: Ranges, *, may_bound: bool) -> None:
+    def constrain(
+        self,
+        constraints: Mapping[str, Constraint],
+        origins: Mapping[str, Constraint],
+        ranges: Ranges,
+        *,
+        may_bound: bool,
+    ) -> None:
         for name, constraint in constraints.items():
             expression, sides = constraint.expression, Range(constraint.lower, constraint.upper)
             if not expression.is_affine:
                 try:
-                    self._nonlinear(name, constraint, ranges)
+                    self._nonlinear(name, constraint, ranges, origins[name])
                 except InputError:
                     if (pinned := ranges.pinned(expression)) == expression:
                         raise
-                    self.constrain({name: replace(constraint, expression=pinned)}, ranges, may_bound=False)
+                    self.constrain(
+                        {name: replace(constraint, expression=pinned)}, origins, ranges, may_bound=False
+                    )
             elif may_bound and len(expression.terms) == 1 and not constraint.name:
                 [(variable, coefficient)] = affine(expression).terms.items()
-                self.bound(variable, sides.shifted(-expression.constant).scaled(1 / coefficient), name)
+                self.bound(
+                    variable, sides.shifted(-expression.constant).scaled(1 / coefficient), name, origins[name]
+                )
             else:
-                self.row(name, affine(expression), sides)
+                self.row(name, affine(expression), sides, origins[name])
 
-    def _nonlinear(self, name: str, constraint: Constraint, ranges: Ranges) -> None:
+    def _nonlinear(self, name: str, constraint: Constraint, ranges: Ranges, origin: object) -> None:
         place = f"the constraint {constraint!s:.200}"
         if constraint.lower is not None and constraint.upper is not None:
             raise InputError(f"{place} is not convex: a nonlinear constraint can have one side only")
@@ -102,25 +127,24 @@ class _Draft:
             excess = constant(constraint.lower) - constraint.expression
         else:
             return
-        self.row(name, self.above(excess, f"{RESERVED}in:{name}", ranges, place), Range(None, ZERO))
+        self.row(
+            name, self.above(excess, f"{RESERVED}in:{name}", ranges, place, origin), Range(None, ZERO), origin
+        )
 
-    def above(self, expression: Expression, prefix: str, ranges: Ranges, place: str) -> Affine:
+    def above(
+        self, expression: Expression, prefix: str, ranges: Ranges, place: str, origin: object = None
+    ) -> Affine:
         """Fixed variables become numbers only as a last resort, since that changes the helpers' names."""
         convexifier = Convexifier(prefix, ranges)
         try:
             function = convexifier.above(expression)
         except InputError as error:
             if (pinned := ranges.pinned(expression)) != expression:
-                return self.above(pinned, prefix, ranges, place)
+                return self.above(pinned, prefix, ranges, place, origin)
             raise InputError(f"in {place}, {error}") from None
-        for epigraph in convexifier.epigraphs:
+        for epigraph in (replace(each, origin=origin) for each in convexifier.epigraphs):
             self.bounds[epigraph.name] = Range()
             self.epigraphs.append(epigraph)
             if isinstance(epigraph.function, Maximum):
-                self.rows += _pieces(epigraph)
+                self.rows += epigraph.pieces()
         return function
-
-
-def _pieces(maximum: Epigraph) -> Sequence[Row]:
-    rows = (replace(maximum, arguments=(piece,)).row([ONE], ZERO) for piece in maximum.arguments)
-    return [replace(row, name=f"{maximum.name}/{number}") for number, row in enumerate(rows, 1)]

@@ -9,6 +9,8 @@ from ddpref.model.errors import InputError
 
 Number = int | float | str | Fraction | Decimal
 ZERO, ONE = Fraction(0), Fraction(1)
+# Weights that miss 1 by no more than this were meant to add up to 1.
+ROUNDING = Fraction(1, 10**12)
 MAX_DIGITS = 200_000
 MAX_EXPONENT = 1000
 

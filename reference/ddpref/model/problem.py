@@ -1,34 +1,45 @@
-"""A multistage problem: a chain of stages with independent outcomes and expected cost."""
+"""A multistage problem: a graph of nodes, each with a stage and a risk measure."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Literal, NamedTuple
 
-from ddpref.model.errors import InputError, require_instance
+from ddpref.model import graph
+from ddpref.model.errors import InputError, require_instance, suggestion
 from ddpref.model.form import Form
+from ddpref.model.graph import Edges
 from ddpref.model.linear import Affine, Range
-from ddpref.model.lowering import lower
-from ddpref.model.stage import Outcome, Stage, require_distinct
+from ddpref.model.lowering import Lowering
+from ddpref.model.numbers import ZERO
+from ddpref.model.risk import MEAN, Risk
+from ddpref.model.stage import Stage, require_distinct
 
 Sense = Literal["min", "max"]
 
 
 class Branch(NamedTuple):
-    """An outcome that can happen. Its weight is its probability times the stage's discount."""
+    """The successor `node` with one of its outcomes. The weight is the edge's times the outcome's."""
 
     weight: Fraction
     form: Form
+    node: int
+    outcome: int
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Building one checks it: names, probabilities, convexity and domains.
+    """Building one checks it: names, edges, probabilities, convexity and domains.
 
-    The forms always minimise; `sign` turns their values into the problem's own sense. Stages are indexed
-    from 0. `branches[t]` has stage t's outcomes of positive probability, and `domains[t]` is the set of
-    states with which stage t can start: the paper's X_t, so `domains[0]` is the initial state alone.
+    With no `edges`, the stages follow each other. `risk` has the measure of each node that has one.
+    A `relaxed` problem had integer variables, which are continuous here.
+
+    Node 0 is the root, and node i has `stages[i - 1]`: building puts the stages in the graph's order, and
+    last those that only edges of weight 0 lead to, which are no nodes. `domains[i]` is X_i, the states in
+    which node i can end, and `branches[i]` is what can happen next. W_i(x), the cost after node i, is the
+    risk over its branches of the least `form.cost + W_node` from x. So the optimum is W_0(initial).
+    The forms always minimise; `sign` turns their values into the problem's own sense.
     """
 
     sense: Sense
@@ -37,6 +48,9 @@ class Problem:
     name: str = ""
     description: str = ""
     notes: tuple[str, ...] = field(default=(), compare=False)
+    edges: Edges = field(default_factory=dict)
+    risk: Mapping[str, Risk] = field(default_factory=dict)
+    relaxed: bool = False
     branches: tuple[tuple[Branch, ...], ...] = field(init=False, repr=False, compare=False)
     domains: tuple[Form, ...] = field(init=False, repr=False, compare=False)
 
@@ -46,33 +60,48 @@ class Problem:
         if not self.stages:
             raise InputError("a problem needs at least one stage")
         require_distinct((stage.name for stage in self.stages), "stage")
-        start = {name: Range(value, value) for name, value in self.initial.items()}
-        domains, branches = [Form(Affine(), start, outgoing=self.states)], []
-        for stage in self.stages:
-            possible = [outcome for outcome in stage.outcomes if outcome.probability]
-            domain, forms = self._lowered(stage, domains[-1], possible)
-            weights = (stage.discount * outcome.probability for outcome in possible)
-            domains.append(domain)
-            branches.append(tuple(map(Branch, weights, forms)))
-        object.__setattr__(self, "branches", tuple(branches))
-        object.__setattr__(self, "domains", tuple(domains))
+        stages = {stage.name: stage for stage in self.stages}
+        edges, notes = graph.checked(self.edges or graph.chain(list(stages)), stages)
+        if unknown := self.risk.keys() - stages.keys():
+            name = min(unknown)
+            raise InputError(f'there is no node "{name}" to give a risk measure.{suggestion(name, stages)}')
+        if stray := stages.keys() - set(graph.reached(edges)):
+            raise InputError(f'node "{min(stray)}" cannot be reached; add an edge to it, or remove it')
+        positive = {source: {name: w for name, w in to.items() if w} for source, to in edges.items()}
+        nodes = graph.reached(positive)
+        live: Edges = {name: positive.get(name, {}) for name in (None, *nodes)}
+        graph.require_discounts(live)
+        idle = sorted(stages.keys() - live.keys(), key=graph.natural)
+        self.__dict__.update(
+            stages=tuple(stages[name] for name in (*nodes, *idle)),
+            edges=edges,
+            notes=(*self.notes, *notes),
+            risk={name: risk for name, risk in self.risk.items() if risk.tails},
+        )
+        self.__dict__.update(zip(("domains", "branches"), self._lowered(live), strict=True))
 
-    def _lowered(
-        self, stage: Stage, before: Form, outcomes: Sequence[Outcome]
-    ) -> tuple[Form, tuple[Form, ...]]:
-        spans = {state: before.bounds[name] for state, name in zip(self.states, before.outgoing, strict=True)}
-        try:
-            self._check_states(stage)
-            return lower(stage, self.sign, spans, outcomes)
-        except InputError as error:
-            raise InputError(f'stage "{stage.name}": {error}') from None
-
-    def _check_states(self, stage: Stage) -> None:
-        names = {state.name for state in stage.states}
-        if extra := names - self.initial.keys():
-            raise InputError(f'the state "{min(extra)}" has no initial value')
-        if missing := self.initial.keys() - names:
-            raise InputError(f'the state "{min(missing)}" is missing; every stage needs every state')
+    def _lowered(self, live: Edges) -> tuple[tuple[Form, ...], tuple[tuple[Branch, ...], ...]]:
+        node = {name: i for i, name in enumerate(live)}
+        lowerings = [Lowering(stage, self.sign, self.states) for stage in self.stages[: len(live) - 1]]
+        start = Form(Affine(), {name: Range(x, x) for name, x in self.initial.items()}, outgoing=self.states)
+        domains = (start, *(lowering.domain for lowering in lowerings))
+        boxes: list[list[Sequence[Range]]] = [[] for _ in domains]
+        for domain, targets in zip(domains, live.values(), strict=True):
+            for name in targets:
+                boxes[node[name]].append(domain.box)
+        # One form serves every edge into a node, so it has to hold for the states of them all.
+        outcomes = {
+            j: lowering.possible([reduce(Range.hull, spans) for spans in zip(*boxes[j], strict=True)])
+            for j, lowering in enumerate(lowerings, 1)
+        }
+        return domains, tuple(
+            tuple(
+                Branch(weight * probability, form, j, outcome)
+                for j, weight in sorted((node[name], weight) for name, weight in targets.items())
+                for outcome, probability, form in outcomes[j]
+            )
+            for targets in live.values()
+        )
 
     @property
     def sign(self) -> int:
@@ -84,32 +113,47 @@ class Problem:
         return tuple(self.initial)
 
     @cached_property
-    def forms(self) -> tuple[tuple[Form, ...], ...]:
-        """For each stage, a form for every outcome, even of probability zero. Prefer `branches`.
+    def names(self) -> tuple[str | None, ...]:
+        return (None, *(stage.name for stage in self.stages[: len(self.branches) - 1]))
 
-        Those outcomes take no part in the optimum, so only here does one that is not convex raise InputError.
-        """
-        return tuple(
-            tuple(branch.form for branch in branches)
-            if len(branches) == len(stage.outcomes)
-            else self._lowered(stage, before, stage.outcomes)[1]
-            for stage, before, branches in zip(self.stages, self.domains, self.branches, strict=False)
-        )
+    @cached_property
+    def nodes(self) -> range:
+        """From the root to the last node that has branches: those about which there is something to say."""
+        return range(1 + max(i for i, branches in enumerate(self.branches) if branches))
+
+    def stage(self, node: int) -> Stage:
+        return self.stages[node - 1]
+
+    def measure(self, node: int) -> Risk:
+        return self.risk.get(self.stage(node).name, MEAN) if node else MEAN
+
+    def weights(self, node: int) -> list[Fraction]:
+        return [branch.weight for branch in self.branches[node]]
+
+    def discount(self, node: int) -> Fraction:
+        return sum(self.weights(node), ZERO)
 
     @cached_property
     def is_linear(self) -> bool:
         return not any(branch.form.curves for branches in self.branches for branch in branches)
 
     @cached_property
-    def is_deterministic(self) -> bool:
-        return all(len(branches) == 1 for branches in self.branches)
+    def is_cyclic(self) -> bool:
+        return any(branch.node <= i for i, branches in enumerate(self.branches) for branch in branches)
 
-    def tree_size(self, first: int = 0) -> int:
-        """The number of nodes in the scenario tree of the stages from `first` on."""
-        nodes = 0
-        for branches in reversed(self.branches[first:]):
-            nodes = len(branches) * (1 + nodes)
-        return nodes
+    @cached_property
+    def is_chain(self) -> bool:
+        """Node t + 1 is the one successor of node t."""
+        return all(branch.node == i + 1 for i, branches in enumerate(self.branches) for branch in branches)
+
+    @cached_property
+    def is_deterministic(self) -> bool:
+        return self.is_chain and all(len(branches) <= 1 for branches in self.branches)
+
+    @cached_property
+    def is_neutral(self) -> bool:
+        """No risk measure has anything to choose between."""
+        return not any(self.measure(i).tails and len(self.branches[i]) > 1 for i in self.nodes)
 
 
 def require_problem(value: object) -> None:

@@ -1,13 +1,14 @@
 """A stage as its author wrote it."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 from ddpref.model.errors import InputError, suggestion
 from ddpref.model.expressions import Expression
-from ddpref.model.numbers import ONE, readable
+from ddpref.model.numbers import ONE, ROUNDING, readable
 
 # Names that ddpcheck makes up, for helper variables and unnamed constraints, start with this.
 RESERVED = "#"
@@ -69,10 +70,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Stage:
-    """`variables` holds the outgoing states, but neither the incoming ones nor the random values.
-
-    `discount` multiplies the cost of this stage and of all later ones.
-    """
+    """`variables` holds the outgoing states, but neither the incoming ones nor the random values."""
 
     name: str
     states: tuple[State, ...]
@@ -80,12 +78,16 @@ class Stage:
     cost: Expression = field(default_factory=Expression)
     constraints: tuple[Constraint, ...] = ()
     outcomes: tuple[Outcome, ...] = (Outcome(),)
-    discount: Fraction = ONE
 
     def __post_init__(self) -> None:
-        try:
+        with self.named_in_errors():
             self._check_outcomes()
             self._check_names()
+
+    @contextmanager
+    def named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
         except InputError as error:
             raise InputError(f'stage "{self.name}": {error}') from None
 
@@ -99,8 +101,6 @@ class Stage:
         return {c.name or f"{RESERVED}{number}": c for number, c in enumerate(self.constraints, 1)}
 
     def _check_outcomes(self) -> None:
-        if not 0 < self.discount <= 1:
-            raise InputError(f"the discount is {readable(self.discount)}; it must be above 0 and at most 1")
         if any(outcome.probability < 0 for outcome in self.outcomes):
             raise InputError("a probability is negative")
         mass = sum((outcome.probability for outcome in self.outcomes), Fraction(0))
@@ -139,7 +139,7 @@ def require_distinct(names: Iterable[str], kind: str) -> None:
 def normalised(outcomes: tuple[Outcome, ...]) -> tuple[tuple[Outcome, ...], str | None]:
     """Outcomes whose probabilities miss 1 only by rounding, scaled to add up to 1, with a note saying so."""
     mass = sum((outcome.probability for outcome in outcomes), Fraction(0))
-    if not 0 < abs(mass - 1) <= Fraction(1, 10**12):
+    if not 0 < abs(mass - 1) <= ROUNDING:
         return outcomes, None
     scaled = tuple(Outcome(outcome.probability / mass, outcome.values) for outcome in outcomes)
     return scaled, f"the probabilities added up to {readable(mass)} and were normalised to 1"

@@ -1,47 +1,108 @@
-"""What a certificate holds. Nothing in it is believed until the checker has replayed it."""
+"""What a certificate holds. Nothing in it is believed until the checker has replayed it.
 
-from collections.abc import Mapping
+It is a list of statements about each node i, in the minimising form. Each has evidence for every branch of
+its node, which rests on statements about that branch's successor, by their position in its lists.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import TypeVar
 
 from ddpref.model.cuts import Cut
 from ddpref.model.errors import require_instance
 from ddpref.model.form import Plane
 from ddpref.model.linear import Values
 
+Weights = Mapping[int, Fraction]
+Statement = TypeVar("Statement")
+
+
+class Refused(Exception):
+    """The certificate does not prove what it sets out to. The message names the step that fails."""
+
 
 @dataclass(frozen=True)
 class Multipliers:
-    """Weights on a form's rows (by name), on planes under its curves, and on the next stage's cuts."""
+    """Weights on a form's rows (by name), on planes under its curves, and on the cuts of its node."""
 
     rows: Mapping[str, Fraction] = field(default_factory=dict)
     planes: tuple[tuple[Plane, Fraction], ...] = ()
-    cuts: Mapping[int, Fraction] = field(default_factory=dict)
+    cuts: Weights = field(default_factory=dict)
+    feasibility_cuts: Weights = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Derivation:
-    """A cut, with multipliers for each outcome that can happen and for the set of incoming states."""
+    """On X_i, W_i(x) >= cut(x). As a feasibility cut: on X_i, W_i(x) is infinite unless cut(x) <= 0.
+
+    It has multipliers for each branch and for X_i. `tails` has, for each tail of the node's risk measure,
+    a weight for each branch; with none, the branches keep their own weights.
+    """
 
     cut: Cut
     outcomes: tuple[Multipliers, ...]
     domain: Multipliers = field(default_factory=Multipliers)
+    tails: tuple[tuple[Fraction, ...], ...] = ()
+
+
+@dataclass(frozen=True)
+class Move:
+    """A branch's variables, with its outgoing state as a mixture of the successor's points and rays.
+
+    A variable that is left out is 0.
+    """
+
+    values: Values
+    points: Weights = field(default_factory=dict)
+    rays: Weights = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Ceiling:
+    """As a point: W_i(vector) <= value. As a ray: W_i(x + t * vector) <= W_i(x) + t * value for t >= 0."""
+
+    vector: tuple[Fraction, ...]
+    value: Fraction
+    moves: tuple[Move, ...]
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """Evidence for bounds on a problem's optimum, or for its infeasibility.
+    """Evidence for bounds on a problem's optimum, or for its infeasibility. Any part may be empty.
 
-    `cuts[t]` lie under the cost from stage t on, in the minimising form, with slopes ordered as `states`.
-    `decisions[t]` has the variables at each node of stage t: for each parent in turn, each outcome.
-    Either may be empty. When `infeasible` is set, the cuts are those of the problem with no costs.
+    Vectors are ordered as `states`. Each kind of statement has a list for each of the problem's `nodes`,
+    which the certificate may name. `decisions` is a plan: for each depth of the scenario tree, the variables
+    at each of its places, for each parent in turn and each of its branches.
     """
 
     states: tuple[str, ...]
     cuts: tuple[tuple[Derivation, ...], ...] = ()
     decisions: tuple[tuple[Values, ...], ...] = ()
     infeasible: bool = False
+    feasibility_cuts: tuple[tuple[Derivation, ...], ...] = ()
+    points: tuple[tuple[Ceiling, ...], ...] = ()
+    rays: tuple[tuple[Ceiling, ...], ...] = ()
+    nodes: tuple[str | None, ...] = ()
 
 
 def require_certificate(value: object) -> None:
     require_instance(value, Certificate, "get one from read_certificate(path), or from a solve that proves")
+
+
+def require_exact(numbers: Iterable[object]) -> None:
+    """A float would round, NaN would pass every test, and a fraction of NumPy's integers can overflow."""
+    for n in numbers:
+        if not (type(n) is int or (type(n) is Fraction and type(n.numerator) is type(n.denominator) is int)):
+            raise Refused(f"{n!r:.60} is not a fraction of Python's integers")
+
+
+def cited(weights: Weights, listed: Sequence[Statement], kind: str) -> list[tuple[Fraction, Statement]]:
+    """The statements that some evidence rests on, each with its weight, which is not negative."""
+    require_exact(weights.values())
+    for index, weight in weights.items():
+        if not 0 <= index < len(listed):
+            raise Refused(f"it rests on {kind} {index + 1} of the next node, and there is none")
+        if weight < 0:
+            raise Refused(f"the weight of {kind} {index + 1} of the next node is negative")
+    return [(weight, listed[index]) for index, weight in weights.items()]

@@ -1,27 +1,34 @@
 """The checker. It replays a certificate in rationals and takes nothing as given but the problem.
 
-Write V_t(x) for the expected, discounted, least cost of the stages from t on when stage t starts in state x,
-and +infinity where they are infeasible. `check_cut` accepts only cuts that lie under V_t on `domains[t]`,
-given cuts under V_{t+1} on `domains[t + 1]`. By induction, a cut of stage 0 bounds the optimum.
+Each statement about a node is checked against its successors' statements. Without a cycle, all are then
+true by induction from the last node; with one, `circles` has a further condition. A cut of the root bounds
+the optimum from below, a point of the root from above, and a feasibility cut of the root can refute it.
 
 The model is trusted with it: the lowering of stages to forms, weak duality, and the functions' enclosures.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 from ddpref.model.cuts import Cut
-from ddpref.model.form import Form, Plane
-from ddpref.model.functions import Maximum
-from ddpref.model.linear import Affine, Row, Values, dot, lagrangian, minimised, weighted_sum
-from ddpref.model.numbers import ONE, ZERO
+from ddpref.model.graph import node_text
 from ddpref.model.problem import Problem, require_problem
-from ddpref.proof.certificate import Certificate, Derivation, Multipliers, require_certificate
+from ddpref.proof.above import check_ceiling
+from ddpref.proof.below import check_cut
+from ddpref.proof.certificate import (
+    Ceiling,
+    Certificate,
+    Derivation,
+    Refused,
+    require_certificate,
+    require_exact,
+)
+from ddpref.proof.circles import check_circles
+from ddpref.proof.plans import as_points
 
-
-class Refused(Exception):
-    """The certificate does not prove what it sets out to. The message names the step that fails."""
+KINDS = {"feasibility_cuts": "feasibility cut", "cuts": "cut", "rays": "ray", "points": "point"}
 
 
 @dataclass(frozen=True)
@@ -37,162 +44,73 @@ def verify(problem: Problem, certificate: Certificate) -> Verdict:
     """What the certificate proves about the problem. Raises Refused if any step of it is wrong."""
     require_problem(problem)
     require_certificate(certificate)
-    if sorted(certificate.states) != sorted(problem.states):
-        raise Refused(f"it is for a problem with the states {', '.join(certificate.states):.200}")
-    try:
-        bound = _bound_from_cuts(problem, certificate) if certificate.cuts else None
-        cost = policy_cost(problem, certificate.decisions) if certificate.decisions else None
-    except OverflowError:
-        raise Refused("a number in it is too large for its function to be enclosed") from None
+    true, start = accepted(problem, certificate), tuple(problem.initial.values())
+    points = true.points[0]
+    if certificate.decisions:
+        plan = tuple(map(tuple, as_points(problem, certificate.decisions)[: len(problem.nodes)]))
+        points += accepted(problem, Certificate(problem.states, points=plan)).points[0]
     if certificate.infeasible:
-        # With no costs, the optimum of a feasible problem is 0.
-        if bound is None or bound <= 0:
+        if not any(each.cut(start) > 0 for each in true.feasibility_cuts[0]):
             raise Refused("its cuts do not show that the problem is infeasible")
         return Verdict(infeasible=True)
+    bound = max((each.cut(start) for each in true.cuts[0]), default=None)
+    cost = min((point.value for point in points if point.vector == start), default=None)
     if bound is None and cost is None:
-        raise Refused("it holds neither cuts nor decisions")
+        raise Refused("it holds neither cuts nor decisions for the root")
     if problem.sense == "min":
         return Verdict(bound, cost)
     return Verdict(None if cost is None else -cost, None if bound is None else -bound)
 
 
-def _bound_from_cuts(problem: Problem, certificate: Certificate) -> Fraction | None:
-    if len(certificate.cuts) != len(problem.stages):
-        raise Refused(
-            f"it has cuts for {len(certificate.cuts)} stages, the problem has {len(problem.stages)}"
-        )
-    position = {name: i for i, name in enumerate(certificate.states)}
-    accepted: list[Cut] = []
-    for t in reversed(range(len(problem.stages))):
-        later, accepted = accepted, []
-        for index, written in enumerate(certificate.cuts[t]):
-            try:
-                if len(written.cut.slope) != len(position):
-                    raise Refused("its slope does not have one entry for each state")
-                cut = Cut(
-                    written.cut.intercept, tuple(written.cut.slope[position[s]] for s in problem.states)
-                )
-                derivation = Derivation(cut, written.outcomes, written.domain)
-                check_cut(problem, t, derivation, later, costs=not certificate.infeasible)
-            except Refused as reason:
-                raise Refused(f'cut {index} of stage "{problem.stages[t].name}": {reason}') from None
-            accepted.append(cut)
-    return max((cut(tuple(problem.initial.values())) for cut in accepted), default=None)
-
-
-def check_cut(
-    problem: Problem, t: int, derivation: Derivation, later: Sequence[Cut], *, costs: bool = True
-) -> None:
-    """Accept a cut under V_t on `domains[t]`, given accepted cuts `later` under V_{t+1}."""
-    branches, domain = problem.branches[t], problem.domains[t]
-    _require_exact([derivation.cut.intercept, *derivation.cut.slope])
-    if len(derivation.outcomes) != len(branches):
-        raise Refused(f"it has multipliers for {len(derivation.outcomes)} outcomes, not {len(branches)}")
-    is_last = t == len(problem.stages) - 1
-    expected = weighted_sum(
-        (
-            weight,
-            outcome_bound(form, multipliers, None if is_last else later, costs=costs).over(domain.outgoing),
-        )
-        for (weight, form), multipliers in zip(branches, derivation.outcomes, strict=True)
+def accepted(problem: Problem, certificate: Certificate) -> Certificate:
+    """The statements, all true, with a list for every node and vectors in the problem's order of states."""
+    own = _aligned(problem, certificate)
+    cuts, limits = (
+        [[each.cut for each in node] for node in kind] for kind in (own.cuts, own.feasibility_cuts)
     )
-    check_below(domain, derivation.cut.over(domain.outgoing), expected, derivation.domain)
+    rules: dict[str, Callable[[int, Any], None]] = {
+        "feasibility_cuts": lambda node, each: check_cut(problem, node, each, None, limits),
+        "cuts": lambda node, each: check_cut(problem, node, each, cuts, limits),
+        "rays": lambda node, each: check_ceiling(problem, node, each, None, own.rays),
+        "points": lambda node, each: check_ceiling(problem, node, each, own.points, own.rays),
+    }
+    for key, rule in rules.items():
+        for node in reversed(problem.nodes):
+            for number, statement in enumerate(getattr(own, key)[node], 1):
+                try:
+                    rule(node, statement)
+                except (Refused, OverflowError) as reason:
+                    place = f"{KINDS[key]} {number} of {node_text(problem.names[node])}"
+                    raise Refused(f"{place}: {reason}") from None
+    check_circles(problem, own)
+    return own
 
 
-def outcome_bound(
-    form: Form, multipliers: Multipliers, later: Sequence[Cut] | None, *, costs: bool = True
-) -> Cut:
-    """A cut under one outcome's cost plus V_{t+1}, at every state. `later` is None at the last stage."""
-    parts = [(ONE, form.cost)] if costs else []
-    _require_exact(multipliers.cuts.values())
-    for index, weight in multipliers.cuts.items():
-        if later is None or not 0 <= index < len(later):
-            raise Refused(f"it rests on cut {index} of the next stage, and there is none")
-        if weight < 0:
-            raise Refused(f"the weight of cut {index} of the next stage is negative")
-        parts.append((weight, later[index].over(form.outgoing)))
-    if later is not None and sum(multipliers.cuts.values()) != 1:
-        raise Refused("the weights of the next stage's cuts do not add up to 1")
-    return Cut.of(_least(form, weighted_sum(parts), multipliers), form.incoming)
+def _aligned(problem: Problem, certificate: Certificate) -> Certificate:
+    if sorted(certificate.states) != sorted(problem.states):
+        raise Refused(f"it is for a problem with the states {', '.join(certificate.states):.200}")
+    if certificate.nodes and tuple(certificate.nodes) != problem.names[: len(problem.nodes)]:
+        raise Refused(f"it is for a graph with {', '.join(map(node_text, certificate.nodes)):.200}")
+    position = {name: i for i, name in enumerate(certificate.states)}
 
+    def ordered(number: Fraction, vector: Sequence[Fraction]) -> tuple[Fraction, ...]:
+        require_exact([number, *vector])
+        if len(vector) != len(position):
+            raise Refused("a slope, a point or a ray does not have one entry for each state")
+        return tuple(vector[position[name]] for name in problem.states)
 
-def check_below(domain: Form, lower: Affine, upper: Affine, multipliers: Multipliers) -> None:
-    """Accept that `lower <= upper` throughout a set of states."""
-    room = _least(domain, weighted_sum([(ONE, upper), (-ONE, lower)]), multipliers)
-    if room.terms or room.constant < 0:
-        raise Refused("it is higher than its multipliers justify")
+    def turned(each: Derivation | Ceiling) -> Derivation | Ceiling:
+        if isinstance(each, Ceiling):
+            return replace(each, vector=ordered(each.value, each.vector))
+        return replace(each, cut=Cut(each.cut.intercept, ordered(each.cut.intercept, each.cut.slope)))
 
-
-def _least(form: Form, function: Affine, multipliers: Multipliers) -> Affine:
-    """Weak duality: a function of the incoming states that is at most `function` wherever the form holds."""
-    if unknown := multipliers.rows.keys() - form.named_rows.keys():
-        raise Refused(f'there is no constraint "{min(unknown)}"')
-    weighted = [(form.named_rows[name], y) for name, y in multipliers.rows.items()]
-    weighted += [(_plane_row(form, plane), y) for plane, y in multipliers.planes]
-    _require_exact(y for _, y in weighted)
-    relaxed = lagrangian(function, weighted)
-    if relaxed is None:
-        raise Refused("a multiplier has the wrong sign")
-    least = minimised(relaxed, form.bounds)
-    if least is None:
-        raise Refused("its multipliers leave a cost on a variable that has no bound on that side")
-    return least
-
-
-def _plane_row(form: Form, plane: Plane) -> Row:
-    curve = form.curves.get(plane.epigraph)
-    if curve is None or isinstance(curve.function, Maximum) or len(plane.slope) != len(curve.arguments):
-        raise Refused(f'there is no nonlinear term "{plane.epigraph}" of {len(plane.slope)} arguments')
-    _require_exact([plane.intercept, *plane.slope])
-    ceiling = curve.function.ceiling(plane.slope)
-    if ceiling is None or plane.intercept > ceiling:
-        raise Refused(f'a plane does not lie under the nonlinear term "{plane.epigraph}"')
-    return curve.row(plane.slope, plane.intercept)
-
-
-def policy_cost(problem: Problem, decisions: Sequence[Sequence[Values]]) -> Fraction:
-    """The expected cost, in the minimising form, of decisions that are feasible at every node of the tree."""
-    if len(decisions) != len(problem.stages):
-        raise Refused(f"it has decisions for {len(decisions)} stages, the problem has {len(problem.stages)}")
-    cost = ZERO
-    parents = [(ONE, list(problem.initial.values()))]
-    for stage, branches, nodes in zip(problem.stages, problem.branches, decisions, strict=True):
-        if len(nodes) != len(parents) * len(branches):
-            raise Refused(f'stage "{stage.name}" needs {len(parents) * len(branches)} decisions')
-        children = []
-        for index, decision in enumerate(nodes):
-            reach, state = parents[index // len(branches)]
-            weight, form = branches[index % len(branches)]
-            try:
-                cost += reach * weight * _decision_cost(form, state, decision)
-            except Refused as reason:
-                raise Refused(f'decision {index} of stage "{stage.name}": {reason}') from None
-            children.append((reach * weight, [decision[name] for name in form.outgoing]))
-        parents = children
-    return cost
-
-
-def _decision_cost(form: Form, state: Sequence[Fraction], decision: Values) -> Fraction:
-    if mismatch := decision.keys() ^ form.bounds.keys():
-        raise Refused(f'it and the stage do not both have the variable "{min(mismatch)}"')
-    _require_exact(decision.values())
-    values = {**decision, **dict(zip(form.incoming, state, strict=True))}
-    for name, bounds in form.bounds.items():
-        if not bounds.holds(values[name]):
-            raise Refused(f'"{name}" is outside its bounds')
-    for row in form.rows:
-        if not row.sides.holds(dot(row.terms, values)):
-            raise Refused(f'it breaks the constraint "{row.name}"')
-    for curve in form.curves.values():
-        height = curve.function.value([argument(values) for argument in curve.arguments])
-        if height is None or height.high > values[curve.name]:
-            raise Refused(f'"{curve.name}" is below its nonlinear term')
-    return form.cost(values)
-
-
-def _require_exact(numbers: Iterable[object]) -> None:
-    """A float would round, NaN would pass every test, and a fraction of NumPy's integers can overflow."""
-    for number in numbers:
-        parts = (number.numerator, number.denominator) if isinstance(number, Fraction) else (number,)
-        if not all(isinstance(part, int) for part in parts):
-            raise Refused(f"{number!r:.60} is not a fraction of Python's integers")
+    parts: dict[str, Any] = {}
+    for key, kind in KINDS.items():
+        lists = getattr(certificate, key)
+        if lists and len(lists) != len(problem.nodes):
+            raise Refused(f"it has {kind}s for {len(lists)} stages, the problem has {len(problem.nodes)}")
+        parts[key] = (
+            *(tuple(map(turned, node)) for node in lists),
+            *[()] * (len(problem.branches) - len(lists)),
+        )
+    return Certificate(problem.states, **parts)

@@ -5,13 +5,13 @@ from typing import Literal
 
 
 class StageFailure(Exception):
-    """Stage `t`, started in `state` under the branch numbered `outcome`, has no optimal decision."""
+    """When `node` ends in `state`, its branch numbered `branch` has no optimal decision."""
 
     def __init__(
-        self, t: int, state: tuple[Fraction, ...], outcome: int, kind: Literal["infeasible", "unbounded"]
+        self, node: int, state: tuple[Fraction, ...], branch: int, kind: Literal["infeasible", "unbounded"]
     ) -> None:
-        super().__init__(t, state, outcome, kind)
-        self.t, self.state, self.outcome, self.kind = t, state, outcome, kind
+        super().__init__(node, state, branch, kind)
+        self.node, self.state, self.branch, self.kind = node, state, branch, kind
 
 
 class Undecided(Exception):

@@ -30,6 +30,7 @@ class Options:
     max_iterations: int | None = None
     time_limit: float | None = None
     seed: int = 0
+    feasibility_cuts: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.select) and not re.fullmatch(

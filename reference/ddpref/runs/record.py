@@ -1,7 +1,7 @@
 """The complete record of a run of DDP. Every value in it is in the minimising form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from ddpref.model.cuts import Cut, Point
@@ -12,11 +12,12 @@ from ddpref.runs.options import Options
 
 @dataclass(frozen=True)
 class Step:
-    """One stage in one iteration.
+    """One visit to a node.
 
-    The stage started at the trial `point` and chose the state `outgoing`. `cut` lies under the cost from this
-    stage on; None is a cut of minus infinity. `selected` lists the iterations, from 0, whose cuts make up the
-    approximation afterwards. The first stage's cut only gives the bound, and no rule selects among those.
+    The node ended at the trial `point`, and the next stage chose the state `outgoing`. `cut` lies under the
+    cost after the node; None is a cut of minus infinity. `selected` lists the node's visits, from 0, whose
+    cuts make up the approximation afterwards. In a chain, step t is at node t and visit k is in iteration k.
+    The root's cut only gives the bound, and no rule selects among those.
 
     The ties say whether there was another optimal outgoing state, or another slope; None is not known.
     On a convex problem the cut at `point` can be up to `error` below the exact value of the stage's problem.
@@ -30,25 +31,27 @@ class Step:
     state_tie: bool | None = None
     slope_tie: bool | None = None
     error: Fraction | None = ZERO
+    node: int = field(kw_only=True)
 
 
 @dataclass(frozen=True)
 class Iteration:
     """`bound` is this iteration's first-stage value and `cost` its trajectory's; neither is a best so far.
 
-    With random outcomes the steps follow one scenario, and `cost` is the policy's expected cost if the tree
-    was walked. `kept` counts the selected cuts of all stages.
+    The steps follow one scenario. Where there are others, `cost` is the whole policy's, if it was worked out.
+    `kept` counts the selected cuts of all nodes. The new `feasibility_cuts` come each with its node.
     """
 
     steps: Sequence[Step]
     bound: Fraction | None
     cost: Fraction | None
     kept: int
+    feasibility_cuts: Sequence[tuple[int, Cut]] = ()
 
 
 @dataclass(frozen=True)
 class Run:
-    """`bounds[t]` is the flat bound under the cost from stage t on, or None; the first stage has none."""
+    """`bounds[i]` is the flat bound under the cost after node i, or None; the root has none."""
 
     problem: Problem
     engine: str
@@ -56,7 +59,15 @@ class Run:
     bounds: tuple[Fraction | None, ...]
     iterations: Sequence[Iteration]
 
-    def approximation(self, t: int, k: int = -1) -> list[Cut]:
-        """The cuts selected for stage t after iteration k."""
-        cuts = (self.iterations[j].steps[t].cut for j in self.iterations[k].steps[t].selected)
-        return [cut for cut in cuts if cut is not None]
+    def visits(self, node: int, k: int = -1) -> list[Step]:
+        """The node's steps up to the end of iteration k, in the order in which their cuts were made."""
+        iterations = self.iterations[: k % len(self.iterations) + 1] if self.iterations else ()
+        if self.problem.is_chain:
+            return [iteration.steps[node] for iteration in iterations]
+        way = 1 if self.options.passes == "forward" else -1
+        return [step for iteration in iterations for step in iteration.steps[::way] if step.node == node]
+
+    def approximation(self, node: int, k: int = -1) -> list[Cut]:
+        """The cuts selected for the node after iteration k."""
+        steps = self.visits(node, k)
+        return [cut for last in steps[-1:] for j in last.selected if (cut := steps[j].cut) is not None]

@@ -1,10 +1,37 @@
-"""Which scenario trees are small enough to walk or to write out."""
+"""The size of a problem's scenario tree, and which trees are small enough to walk or to write out."""
 
 from ddpref.model.problem import Problem
 
 MAX_TREE = 20_000
+# The size of a tree that has no end, or that is larger still.
+ENDLESS = 10**18
 
 
-def is_walkable(problem: Problem, first: int = 0) -> bool:
-    """A tree counts as too large only through its outcomes: a chain of any length can be walked."""
-    return problem.tree_size(first) <= max(MAX_TREE, len(problem.stages) - first)
+def tree_size(problem: Problem, node: int = 0) -> int:
+    """How many decisions follow the node, over all scenarios."""
+    sizes = [ENDLESS] * len(problem.branches)
+    for i in reversed(range(node, len(sizes))):
+        sizes[i] = min(sum(1 + sizes[branch.node] for branch in problem.branches[i]), ENDLESS)
+    return sizes[node]
+
+
+def is_walkable(problem: Problem, node: int = 0) -> bool:
+    """A tree counts as too large only through its branching: a chain of any length can be walked."""
+    return tree_size(problem, node) <= max(MAX_TREE, len(problem.branches) - 1 - node)
+
+
+def horizon(problem: Problem) -> int:
+    """The number of stages on the longest path that does not go round a cycle."""
+    depths = [0] * len(problem.branches)
+    for i, branches in enumerate(problem.branches):
+        for later in {branch.node for branch in branches if branch.node > i}:
+            depths[later] = max(depths[later], depths[i] + 1)
+    return max(depths)
+
+
+def iterations_between_walks(problem: Problem) -> int | None:
+    """With this many, walking the tree takes about as many solves as iterating. None if it is too large."""
+    if not is_walkable(problem):
+        return None
+    each = sum(map(len, problem.branches)) * horizon(problem) // len(problem.nodes)
+    return max(tree_size(problem) // each, 1)

@@ -4,45 +4,44 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-from ddpref.deriving.cuts import Proved, derivations, derive
-from ddpref.exact.extensive import extensive_form
+from ddpref.exact.extensive import form_of
 from ddpref.exact.stage import stage_problem
-from ddpref.exact.unfolding import proved_cut
+from ddpref.exact.tree import Tree, unrolled
 from ddpref.lp import convex
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
-from ddpref.proof.certificate import Certificate, Multipliers
+from ddpref.proof.certificate import Certificate
 from ddpref.runs.failures import StageFailure, Undecided
 from ddpref.runs.options import Options
 from ddpref.runs.trees import is_walkable
 from ddpref.solving import explanations
+from ddpref.solving.conflicts import conflict, refuted_tree
 from ddpref.solving.result import Result, certified
-from ddpref.solving.whole import solver_for, without_optimum
+from ddpref.solving.whole import large_solver, solver_for, without_optimum
 
 State = tuple[Fraction, ...]
-STRAY = Fraction(1, 10**4)
+# How far a state can be outside its set, for its size: by rounding, and by tangent planes if that is curved.
+ROUNDED, STRAY = Fraction(1, 10**9), Fraction(1, 10**4)
 
 
 def diagnose(problem: Problem, failure: StageFailure) -> Result:
     """Raises Undecided if exact arithmetic does not confirm the failure."""
-    is_known = False
-    if is_walkable(problem):
-        form = extensive_form(problem)
-        whole = _minimum(form)
-        if whole.status != "optimal":
-            return without_optimum(problem, form, whole)
-        is_known = whole.point is not None
-    elif result := _infeasible_from_the_start(problem):
-        return result
+    # Of a tree too large to write out, only the first stage can be tried.
+    is_whole = is_walkable(problem)
+    form = form_of(tree := unrolled(problem, depth=None if is_whole else 1))
+    whole = _minimum(form)
+    if whole.status == "infeasible" or (is_whole and whole.status == "unbounded"):
+        return without_optimum(problem, tree, form, whole)
 
-    for state in _states_meant(problem.domains[failure.t], tuple(failure.state)):
-        at_state = StageFailure(failure.t, state, failure.outcome, failure.kind)
-        if result := _confirmed(problem, at_state, is_known):
+    for state in _states_meant(problem.domains[failure.node], tuple(failure.state)):
+        at_state = StageFailure(failure.node, state, failure.branch, failure.kind)
+        if result := _confirmed(problem, at_state, is_whole and whole.point is not None):
             return result
+    name = problem.names[problem.branches[failure.node][failure.branch].node]
     raise Undecided(
-        f'stage "{problem.stages[failure.t].name}" seemed {failure.kind}, but only through rounding; '
+        f'stage "{name}" seemed {failure.kind}, but only through rounding; '
         "scale the problem's numbers nearer to 1, or try the other engine"
     )
 
@@ -51,9 +50,19 @@ def infeasibility(problem: Problem) -> Result | None:
     """Proved infeasibility, for a problem that floating point took to be feasible."""
     if not is_walkable(problem):
         return None
-    form = extensive_form(problem)
+    form = form_of(tree := unrolled(problem))
     whole = _minimum(form)
-    return without_optimum(problem, form, whole) if whole.status == "infeasible" else None
+    return without_optimum(problem, tree, form, whole) if whole.status == "infeasible" else None
+
+
+def refuted(problem: Problem, certificate: Certificate) -> Result:
+    """For an engine's own proof of infeasibility. Raises Refused."""
+    message = "The problem is infeasible. The proof rests on too many scenarios to list."
+    if tree := refuted_tree(problem, certificate):
+        form = replace(form_of(tree), cost=Affine())
+        if (minimum := _minimum(form)).status == "infeasible":
+            message = explanations.infeasible(problem, tree, conflict(form, minimum, large_solver))
+    return certified(problem, certificate, "infeasible", message)
 
 
 def _minimum(form: Form) -> convex.Minimum:
@@ -64,12 +73,9 @@ def _states_meant(domain: Form, state: State) -> Iterator[State]:
     """The allowed states that an engine may have meant: in floating point it is a little off them."""
     short = tuple(x.limit_denominator(10**6) for x in state)
     is_rounded = all(abs(x - y) * 10**12 <= abs(x) + 1 for x, y in zip(state, short, strict=True))
-    tries = [(state, ZERO)]
+    tries = [(state, ZERO), (state, STRAY if domain.curves else ROUNDED)]
     if is_rounded and short != state:
         tries.insert(0, (short, ZERO))
-    if domain.curves:
-        # Tangent planes let a state stray outside a curved set.
-        tries.append((state, STRAY))
     for centre, radius in tries:
         box = tuple(
             Row("", {name: ONE}, Range(-radius, radius).scaled(abs(x) + 1).shifted(x))
@@ -80,31 +86,22 @@ def _states_meant(domain: Form, state: State) -> Iterator[State]:
 
 
 def _confirmed(problem: Problem, failure: StageFailure, is_known: bool) -> Result | None:
-    form = problem.branches[failure.t][failure.outcome].form
-    alone = stage_problem(form, failure.state, ())
-    own = _minimum(alone)
-    if own.status == "infeasible":
-        return Result("no_recourse", message=explanations.no_recourse(problem, failure, alone, own, is_known))
-    pushes = (replace(alone, cost=Affine({name: sign})) for name in form.outgoing for sign in (ONE, -ONE))
-    if failure.kind == "unbounded" and (
-        own.status == "unbounded" or any(_minimum(push).status == "unbounded" for push in pushes)
-    ):
+    tree, branch = Tree(problem, failure.node, failure.state), problem.branches[failure.node][failure.branch]
+    place = tree.grow(tree.start, branch)
+    form = replace(form_of(tree), cost=Affine())
+    if (own := _minimum(form)).status == "infeasible":
+        found = conflict(form, own, large_solver)
+        return Result(
+            "no_recourse", message=explanations.no_recourse(problem, failure, place, found, is_known)
+        )
+    if failure.kind != "unbounded":
+        return None
+    own = _minimum(alone := stage_problem(branch.form, failure.state, ()))
+    pushes = (
+        replace(alone, cost=Affine({name: sign})) for name in branch.form.outgoing for sign in (ONE, -ONE)
+    )
+    if own.status == "unbounded" or any(_minimum(push).status == "unbounded" for push in pushes):
         return Result(
             "stage_unbounded", message=explanations.stage_unbounded(problem, failure, own, is_known)
         )
     return None
-
-
-def _infeasible_from_the_start(problem: Problem) -> Result | None:
-    """Of a tree too large to write out, only the first stage can be tried."""
-    form = extensive_form(problem, stop=1)
-    first = _minimum(form)
-    if first.status != "infeasible":
-        return None
-    zero: list[Proved] = []
-    for t in reversed(range(1, len(problem.stages))):
-        outcomes = [Multipliers(cuts={0: ONE} if zero else {})] * len(problem.branches[t])
-        zero = [derive(problem, t, outcomes, zero, costs=False)]
-    cuts = derivations(problem, proved_cut(problem, 0, first, 1, zero[0] if zero else None))
-    message = explanations.infeasible(problem, form, first)
-    return certified(problem, Certificate(problem.states, cuts, infeasible=True), "infeasible", message)

@@ -35,4 +35,6 @@ def start(name: str, problem: Problem, options: Options) -> Engine:
         return HighsEngine(problem, options)
     chosen = None if options.lp == "auto" else SOLVERS[options.lp]
     stages = Stages(problem, chosen, None if chosen else large_solver)
-    return (ddp.Engine if problem.is_deterministic else sddp.Engine)(problem, options, stages)
+    return (ddp.Engine if problem.is_deterministic and not options.feasibility_cuts else sddp.Engine)(
+        problem, options, stages
+    )

@@ -2,41 +2,34 @@
 
 from collections.abc import Iterable, Iterator
 
-from ddpref.exact.extensive import START
+from ddpref.exact.tree import Place, Tree
 from ddpref.lp.convex import Minimum, nonlinear_rows
-from ddpref.model.form import Form
-from ddpref.model.linear import Affine, lagrangian
-from ddpref.model.problem import Problem
-from ddpref.model.stage import RESERVED, Stage
+from ddpref.model.problem import Branch, Problem
+from ddpref.model.stage import RESERVED, Constraint, Variable
 from ddpref.runs.failures import StageFailure
 from ddpref.runs.trees import is_walkable
 from ddpref.runs.wording import number, state_text
+from ddpref.solving.conflicts import Conflict
 from ddpref.solving.result import Result
 
 MAX_LISTED = 12
 
 
-def infeasible(problem: Problem, extensive: Form, minimum: Minimum) -> str:
-    found: list[tuple[int, str]] = []
-    for name, limit in _conflict(extensive, minimum):
-        node, _, own = name.partition("|")
-        if node == START:
-            found.append((-1, f"at the start, {own} = {number(problem.initial[own])}"))
-        else:
-            t = int(node.partition(".")[0])
-            place = f'in stage "{problem.stages[t].name}"'
-            found += [(t, f"{place}, {text}") for text in _described(problem.stages[t], own, limit)]
-    listed = _listed(text for _, text in sorted(found, key=lambda item: item[0]))
-    return f"The problem is infeasible. These cannot all hold:\n{listed}\nLoosen them until they can."
+def infeasible(problem: Problem, tree: Tree, conflict: Conflict) -> str:
+    starts = (name for name in problem.states if tree.start.name(name) in conflict.bounds)
+    lines = [f"at the start, {name} = {number(problem.initial[name])}" for name in starts]
+    for place in tree.places[1:]:
+        lines += (f"in {_stage(problem, place.branch)}, {text}" for text in _described(place, conflict))
+    return f"The problem is infeasible. These cannot all hold:\n{_listed(lines)}\nLoosen them until they can."
 
 
-def unbounded(problem: Problem, minimum: Minimum) -> str:
-    moves = []
-    for name, rate in minimum.relaxed.ray.items():
-        node, _, own = name.partition("|")
-        if rate and not own.startswith(RESERVED):
-            stage = problem.stages[int(node.partition(".")[0])]
-            moves.append(f'in stage "{stage.name}", {own} {"rises" if rate > 0 else "falls"}')
+def unbounded(problem: Problem, tree: Tree, minimum: Minimum) -> str:
+    moves = dict.fromkeys(
+        f"in {_stage(problem, place.branch)}, {name} {'rises' if rate > 0 else 'falls'}"
+        for place in tree.places[1:]
+        for name in place.form.bounds
+        if (rate := minimum.relaxed.ray[place.name(name)]) and not name.startswith(RESERVED)
+    )
     return (
         f"The problem is unbounded. Its objective improves without limit as:\n{_listed(moves)}\n"
         "Bound one of these variables, or check the signs of their costs."
@@ -44,18 +37,14 @@ def unbounded(problem: Problem, minimum: Minimum) -> str:
 
 
 def no_recourse(
-    problem: Problem, failure: StageFailure, stage: Form, minimum: Minimum, is_feasible: bool
+    problem: Problem, failure: StageFailure, place: Place, conflict: Conflict, is_feasible: bool
 ) -> str:
-    incoming = problem.branches[failure.t][failure.outcome].form.incoming
-    own = [(name, limit) for name, limit in _conflict(stage, minimum) if name not in incoming]
-    listed = _listed(
-        text for name, limit in own for text in _described(problem.stages[failure.t], name, limit)
-    )
+    listed = _listed(_described(place, conflict))
     whole = "The problem as a whole is feasible" if is_feasible else "The whole may or may not be feasible"
     return (
         f"{_place(problem, failure)} has no feasible decision. These cannot all hold there:\n{listed}\n"
-        f"{whole}, but DDP needs a way on from every state. Constrain the state in the stage before "
-        f"or add a slack variable with a penalty{_or_extensive(problem)}."
+        f"{whole}, but DDP needs a way on from every state. Use --feasibility-cuts, constrain the state in "
+        f"the stage before, or add a slack variable with a penalty{_or_extensive(problem)}."
     )
 
 
@@ -86,7 +75,7 @@ def not_proved(problem: Problem, result: Result) -> str:
 
 def no_decision(problem: Problem) -> str:
     """For a convex problem on which no exactly feasible decision turned up."""
-    if not any(nonlinear_rows(form) for branches in problem.branches for _, form in branches):
+    if not any(nonlinear_rows(branch.form) for branches in problem.branches for branch in branches):
         return "No decision was found at which the nonlinear terms are small enough to enclose: scale them."
     return (
         "No decision was found that meets the nonlinear constraints exactly. They may leave no room inside "
@@ -99,36 +88,37 @@ def _or_extensive(problem: Problem) -> str:
 
 
 def _place(problem: Problem, failure: StageFailure) -> str:
-    stage = problem.stages[failure.t]
-    values = [outcome.values for outcome in stage.outcomes if outcome.probability][failure.outcome]
-    drawn = "".join(f" and {name} = {number(value)}" for name, value in values.items())
-    return f'Stage "{stage.name}", with {state_text(problem, failure.state)}{drawn:.300},'
+    branch = problem.branches[failure.node][failure.branch]
+    drawn = "".join(f" and {text}" for text in _drawn(problem, branch))
+    return f'Stage "{problem.names[branch.node]}", with {state_text(problem, failure.state)}{drawn:.300},'
 
 
-def _conflict(form: Form, minimum: Minimum) -> Iterator[tuple[str, str | None]]:
-    """The rows in a proof of infeasibility, and the variables with the bound that each adds to it."""
-    yield from ((name, None) for name in minimum.rows)
-    remainder = lagrangian(Affine(), minimum.relaxed.duals.items())
-    assert remainder is not None
-    for name, coefficient in remainder.terms.items():
-        sign, end = (">=", form.bounds[name].lower) if coefficient > 0 else ("<=", form.bounds[name].upper)
-        assert end is not None
-        yield name, f"{sign} {number(end)}"
+def _stage(problem: Problem, branch: Branch) -> str:
+    drawn = " and ".join(_drawn(problem, branch))
+    return f'stage "{problem.names[branch.node]}"' + f" with {drawn:.100}" * bool(drawn)
 
 
-def _described(stage: Stage, name: str, limit: str | None) -> list[str]:
-    """Nothing for the rows that define helper variables."""
-    if limit is not None:
-        return [f"{name} {limit}"]
-    name = name.removeprefix(f"{RESERVED}lower:")
-    if name.startswith(f"{RESERVED}bounds:"):
-        return [f"the bounds of {name.partition(':')[2]}, of which the lower is above the upper"]
-    constraint = stage.constraints_by_row.get(name)
-    return [f"{name}: " * bool(constraint.name) + f"{constraint!s:.200}"] if constraint else []
+def _drawn(problem: Problem, branch: Branch) -> list[str]:
+    values = problem.stage(branch.node).outcomes[branch.outcome].values
+    return [f"{name} = {number(value)}" for name, value in values.items()]
+
+
+def _described(place: Place, conflict: Conflict) -> Iterator[str]:
+    """The place's part in a conflict, as its author wrote it."""
+    origins = {id(row.origin): row.origin for row in place.form.rows if place.name(row.name) in conflict.rows}
+    for origin in origins.values():
+        if isinstance(origin, Constraint):
+            yield f"{origin.name}: " * bool(origin.name) + f"{origin!s:.200}"
+        elif isinstance(origin, Variable):
+            yield f"the bounds of {origin.name}, of which the lower is above the upper"
+    for name in place.form.bounds:
+        for sign, end in zip((">=", "<="), conflict.bounds.get(place.name(name), ()), strict=False):
+            if end is not None:
+                yield f"{name} {sign} {number(end)}"
 
 
 def _listed(items: Iterable[str]) -> str:
-    lines = list(dict.fromkeys(items))
+    lines = list(items)
     if len(lines) > MAX_LISTED:
         lines[MAX_LISTED - 3 : -2] = [f"... {len(lines) - MAX_LISTED + 1} more ..."]
     return "\n".join(f"  {line}" for line in lines)

@@ -8,12 +8,12 @@ from fractions import Fraction
 from ddpref.exact.policy import CONVEX_GAP
 from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
-from ddpref.proof.checker import Refused
+from ddpref.proof.certificate import Refused
 from ddpref.runs import clock
 from ddpref.runs.failures import StageFailure, Undecided
 from ddpref.runs.options import Options
 from ddpref.runs.record import Iteration, Run
-from ddpref.runs.trees import is_walkable
+from ddpref.runs.trees import horizon, is_walkable
 from ddpref.solving import diagnosis, engines, explanations
 from ddpref.solving.estimating import estimate
 from ddpref.solving.result import Result, certified, why_stopped
@@ -27,6 +27,8 @@ PROOF_ATTEMPTS = 4
 STALL_ITERATIONS = 20
 STALL_RELATIVE_RISE = Fraction(1, 10**4)
 
+NO_ESTIMATE = "There is no estimate, since a sampled mean does not estimate a risk-averse value."
+
 
 class Driver:
     """One solve by DDP. `best_bounds` and `cost` are the engine's own figures, in the minimising form."""
@@ -38,7 +40,7 @@ class Driver:
         self.prove, self.progress = prove, progress
         self.has_gap = is_walkable(problem)
         # The forward pass moves information one stage an iteration.
-        self.delay = len(problem.stages) if options.passes == "forward" else 0
+        self.delay = horizon(problem) if options.passes == "forward" else 0
         self.limit = options.max_iterations or self._default_limit()
         self.iterations: list[Iteration] = []
         self.best_bounds: list[Fraction] = []
@@ -67,10 +69,19 @@ class Driver:
             try:
                 return self._close_the_gap() if self.has_gap else self._raise_the_bound()
             except StageFailure as failure:
-                return diagnosis.diagnose(self.problem, failure)
+                return self._diagnosed(failure)
         except (clock.TimeUp, KeyboardInterrupt, Undecided) as reason:
             is_planned = isinstance(reason, clock.TimeUp) and not self.has_gap and self.best_bounds
             return Result("estimated" if is_planned else "limit", message=why_stopped(reason))
+
+    def _diagnosed(self, failure: StageFailure) -> Result:
+        if (
+            self.options.feasibility_cuts
+            and failure.node == 0
+            and (proof := self.engine.certificate()).infeasible
+        ):
+            return diagnosis.refuted(self.problem, proof)
+        return diagnosis.diagnose(self.problem, failure)
 
     def _close_the_gap(self) -> Result:
         attempts = 0
@@ -138,6 +149,8 @@ class Driver:
         # The checker may refuse one side of a repaired answer; the other still counts.
         with clock.suspended(), suppress(KeyboardInterrupt):
             certificate = self.engine.certificate()
+            if certificate.infeasible:
+                return Result("limit")
             for part in (certificate, replace(certificate, decisions=()), replace(certificate, cuts=())):
                 with suppress(Refused):
                     return certified(self.problem, part)
@@ -148,15 +161,19 @@ class Driver:
         spare = self.options.time_limit and self.options.time_limit / 4
         try:
             with clock.limit(spare):
-                result = replace(result, estimate=estimate(self.engine.simulate, self.problem.sign))
+                sampled = estimate(self.engine.simulate, self.problem.sign)
         except StageFailure as failure:
-            found = diagnosis.diagnose(self.problem, failure)
+            found = self._diagnosed(failure)
+            if found.status == "infeasible":
+                return replace(found, run=result.run)
             return replace(result, status=found.status, message=found.message)
         except (KeyboardInterrupt, Undecided) as reason:
             return replace(result, status="limit", message=why_stopped(reason))
         if self.prove and not (result.lower_proved or result.upper_proved):
             return replace(result, status="limit", message=explanations.not_proved(self.problem, result))
-        return result if result.estimate else replace(result, status="limit")
+        if not self.problem.is_neutral:
+            return replace(result, message=f"{result.message} {NO_ESTIMATE}")
+        return replace(result, estimate=sampled) if sampled else replace(result, status="limit")
 
     def _is_done(self, result: Result) -> bool:
         return result.gap is not None and result.gap <= self._gap() and (result.proved or not self.prove)
@@ -191,5 +208,5 @@ class Driver:
 
     def _default_limit(self) -> int:
         if self.has_gap:
-            return 1000 + 10 * len(self.problem.stages)
+            return 1000 + 10 * len(self.problem.nodes)
         return (200 if self.name == "highs" else 30) + self.delay

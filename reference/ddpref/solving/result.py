@@ -61,7 +61,7 @@ def certified(
     problem: Problem, certificate: Certificate, status: Status = "limit", message: str = ""
 ) -> Result:
     """The only place where a result becomes proved. Raises Refused."""
-    if not certificate.cuts and not certificate.decisions:
+    if not (certificate.cuts or certificate.decisions or certificate.points or certificate.infeasible):
         return Result(status, message=message)
     verdict = verify(problem, certificate)
     lower_proved, upper_proved = (

@@ -5,8 +5,9 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ddpref.exact import unfolding
-from ddpref.exact.extensive import extensive_form
+from ddpref.exact.extensive import extensive_form, form_of
 from ddpref.exact.policy import CONVEX_GAP
+from ddpref.exact.tree import Tree, unrolled
 from ddpref.lp import convex, quadratic, simplex
 from ddpref.lp.answers import Solution, Solver
 from ddpref.lp.solvers import LARGE, SOLVERS, by_size
@@ -16,6 +17,7 @@ from ddpref.model.problem import Problem
 from ddpref.runs import clock
 from ddpref.runs.options import Options
 from ddpref.solving import explanations
+from ddpref.solving.conflicts import conflict
 from ddpref.solving.result import Result, certified, why_stopped
 
 
@@ -37,20 +39,20 @@ def solver_for(form: Form, options: Options) -> Solver:
 def solve_whole(problem: Problem, options: Options, prove: bool) -> Result:
     if not prove and (result := _in_floating_point(problem, options)):
         return result
-    form = extensive_form(problem)
+    form = form_of(tree := unrolled(problem))
     gap = (CONVEX_GAP if form.curves else Fraction(0)) if options.gap is None else options.gap
     minimum, message = None, ""
     try:
         for minimum in _ever_closer(form, solver_for(form, options), gap or Fraction(1, 10**30)):
             if minimum.status != "optimal":
-                return without_optimum(problem, form, minimum)
+                return without_optimum(problem, tree, form, minimum)
     except (clock.TimeUp, KeyboardInterrupt) as reason:
         message = why_stopped(reason)
     if minimum is None or minimum.status != "optimal":
         return Result("limit", message=message)
 
     with clock.suspended():
-        result = certified(problem, unfolding.certificate(problem, minimum))
+        result = certified(problem, unfolding.certificate(problem, tree, minimum))
     if result.gap is None:
         return replace(result, message=message or explanations.no_decision(problem))
     if result.gap > gap:
@@ -71,12 +73,12 @@ def _ever_closer(form: Form, solver: Solver, gap: Fraction) -> Iterator[convex.M
     yield convex.minimise(form, solver, gap, planes)
 
 
-def without_optimum(problem: Problem, form: Form, minimum: convex.Minimum) -> Result:
+def without_optimum(problem: Problem, tree: Tree, form: Form, minimum: convex.Minimum) -> Result:
     """For an extensive form that is infeasible or unbounded."""
     if minimum.status == "unbounded":
-        return Result("unbounded", message=explanations.unbounded(problem, minimum))
-    message = explanations.infeasible(problem, form, minimum)
-    return certified(problem, unfolding.certificate(problem, minimum), "infeasible", message)
+        return Result("unbounded", message=explanations.unbounded(problem, tree, minimum))
+    message = explanations.infeasible(problem, tree, conflict(form, minimum, large_solver))
+    return certified(problem, unfolding.certificate(problem, tree, minimum), "infeasible", message)
 
 
 def _in_floating_point(problem: Problem, options: Options) -> Result | None:

@@ -66,7 +66,9 @@ def _require_expectation(weights: Node, problem: Problem, t: int) -> None:
     """With multi-cuts, SDDP.jl lists a weight for each outcome: its discounted probability."""
     written = [weight.number() for weight in weights.items()]
     expected = [
-        stage.discount * o.probability for stage in problem.stages[t + 1 : t + 2] for o in stage.outcomes
+        problem.discount(t + 1) * o.probability
+        for stage in problem.stages[t + 1 : t + 2]
+        for o in stage.outcomes
     ]
     if len(written) != len(expected):
         weights.refuse(f"there are {len(written)} weights, and the next stage has {len(expected)} outcomes")

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from ddpref.formats.algebra import require_size, size
-from ddpref.formats.sof.graph import chain
+from ddpref.formats.sof.graph import read_edges
 from ddpref.formats.sof.subproblem import Subproblem, read_subproblem
 from ddpref.formats.tree import Node, unknown
+from ddpref.model import graph
 from ddpref.model.problem import Problem, Sense
 from ddpref.model.stage import Outcome, Stage, normalised
 
@@ -23,21 +24,23 @@ def problem_from_sof(value: object) -> Problem:
         document["version"].refuse(f"this ddpcheck reads StochOptFormat 0.x and 1.0, not {major}.{minor}")
     _refuse_unknown_keys(document, is_old=not major)
 
-    discounts = chain(document)
-    subproblems = _subproblems(document, list(discounts))
+    edges = read_edges(document)
+    # The first node gives the states their order, so the order of the keys must not decide which it is.
+    first = graph.reached({source: [name for name, w in to.items() if w] for source, to in edges.items()})
+    subproblems = _subproblems(document, list(dict.fromkeys([*first, *document["nodes"].value])))
     stages, notes, total = [], [], 0
     for name, part in subproblems.items():
         outcomes, note = normalised(_outcomes(document["nodes"][name], part.random))
         notes += [f'stage "{name}": {note}'] if note else []
         notes += _repeats(name, outcomes)
-        stages.append(
-            Stage(name, part.states, part.variables, part.cost, part.constraints, outcomes, discounts[name])
-        )
+        stages.append(Stage(name, part.states, part.variables, part.cost, part.constraints, outcomes))
         total += size(stages[-1])
         require_size(total)
     title, description = (document.get(key, "").text() for key in ("name", "description"))
     initial = _initial(document["root"]["state_variables"], stages)
-    return Problem(_sense(document, subproblems), initial, tuple(stages), title, description, tuple(notes))
+    return Problem(
+        _sense(document, subproblems), initial, tuple(stages), title, description, tuple(notes), edges
+    )
 
 
 def _refuse_other_formats(document: Node) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from ddpref.formats.doubles import Rounding, Written
 from ddpref.formats.sof.random_costs import with_whole_coefficients
 from ddpref.model.expressions import Call, Expression, constant, symbol, total
+from ddpref.model.graph import node_text
 from ddpref.model.linear import Range
 from ddpref.model.numbers import ONE, decimal_text
 from ddpref.model.problem import Problem
@@ -31,14 +32,12 @@ def problem_to_sof(problem: Problem, notes: list[str] | None = None) -> Json:
     start = {name: rounding(value, "the initial state") for name, value in problem.initial.items()}
     root: Json = {"state_variables": start}
     nodes: dict[str, Json] = {}
-    subproblems, previous = {}, root
+    subproblems = {}
     for stage in map(with_whole_coefficients, problem.stages):
         number = numbers(f'stage "{stage.name}"')
-        previous["successors"] = {stage.name: _weight(number(stage.discount))}
         nodes[stage.name] = {"subproblem": stage.name}
-        previous = nodes[stage.name]
         if stage.random_names or len(stage.outcomes) > 1:
-            previous["realizations"] = [
+            nodes[stage.name]["realizations"] = [
                 {
                     "probability": _weight(number(o.probability)),
                     "support": {k: number(v) for k, v in o.values.items()},
@@ -50,6 +49,10 @@ def problem_to_sof(problem: Problem, notes: list[str] | None = None) -> Json:
             "random_variables": list(stage.random_names),
             "subproblem": _model(stage, problem.sense, number, rounding.notes),
         }
+    for source, targets in problem.edges.items():
+        number = numbers(f"the edges of {node_text(source)}")
+        successors = {name: _weight(number(weight)) for name, weight in targets.items()}
+        (root if source is None else nodes[source])["successors"] = successors
     return {
         "version": {"major": 1, "minor": 0},
         **{key: value for key, value in about.items() if value},

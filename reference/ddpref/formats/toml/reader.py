@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
+from fractions import Fraction
 from itertools import accumulate
 from typing import Any
 
@@ -10,6 +11,7 @@ from ddpref.formats.algebra import require_size, size
 from ddpref.formats.toml.mistakes import TOP_KEYS, refuse_mistakes, stage_tables, syntax_mend
 from ddpref.formats.toml.template import MAX_REPEAT, STATE_KEYS, Template
 from ddpref.formats.tree import Node
+from ddpref.model import graph
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem, Sense
 from ddpref.model.stage import Stage
@@ -36,14 +38,15 @@ def problem_from_toml(content: str) -> Problem:
     return Problem(
         _SENSES[document.get("sense", "min").choice(_SENSES, "a sense")],
         {name: entry["initial"].number() for name, entry in states.items()},
-        tuple(stage for stage, _ in built),
+        tuple(stage for stage, _, _ in built),
         document.get("name", "").text(),
         document.get("description", "").text(),
-        tuple(f'stage "{stage.name}": {note}' for stage, note in built if note),
+        tuple(f'stage "{stage.name}": {note}' for stage, _, note in built if note),
+        graph.chain([stage.name for stage, _, _ in built], [discount for _, discount, _ in built]),
     )
 
 
-def _stages(templates: list[Template]) -> Iterator[tuple[Stage, str | None]]:
+def _stages(templates: list[Template]) -> Iterator[tuple[Stage, Fraction, str | None]]:
     """The limits are checked on each template's first stage, before the others are made."""
     *starts, end = accumulate((template.periods for template in templates), initial=1)
     if end - 1 > MAX_REPEAT:

@@ -69,8 +69,8 @@ class Template:
                 entry.refuse(f"there are {len(entry.value)} values for {periods} periods; give one for each")
         return periods
 
-    def stage(self, period: int, t: int) -> tuple[Stage, str | None]:
-        """The stage for a period of this table (from 0), which is stage t (from 1), and any note on it."""
+    def stage(self, period: int, t: int) -> tuple[Stage, Fraction, str | None]:
+        """For a period of this table (from 0), which is stage t (from 1): its stage, discount and note."""
         clock = {"t": constant(t)} if self._has_t else {}
         data = dict(clock)
         for key, entry in self._data.items():
@@ -91,7 +91,7 @@ class Template:
         cost = _substituted(self._node.get("cost"), self._cost, data)
         outcomes, note = normalised(self._outcomes(data))
         discount = _number(self._node.get("discount", 1), self._known, data)
-        return Stage(name, self._states, variables, cost, tuple(constraints), outcomes, discount), note
+        return Stage(name, self._states, variables, cost, tuple(constraints), outcomes), discount, note
 
     def _side(self, tables: list[_Settings], key: str, data: _Data) -> Fraction | None:
         """An outgoing variable's bound can narrow its state's. A wider one could be meant either way."""

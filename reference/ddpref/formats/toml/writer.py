@@ -21,6 +21,8 @@ def problem_to_toml(problem: Problem, notes: list[str] | None = None) -> str:
     lines += _section("states", {name: {"initial": value} for name, value in problem.initial.items()})
     for t, stage in enumerate(problem.stages, 1):
         lines += ["", "[[stages]]", *([f"name = {_value(stage.name)}"] if stage.name != str(t) else [])]
+        if problem.discount(t - 1) != 1:
+            lines.append(f"discount = {_value(problem.discount(t - 1))}")
         lines += _stage(stage, [] if notes is None else notes)
     return "\n".join(lines) + "\n"
 
@@ -29,8 +31,6 @@ def _stage(stage: Stage, notes: list[str]) -> Iterator[str]:
     names = [*(s.incoming for s in stage.states), *(v.name for v in stage.variables), *stage.random_names]
     # An expression prints as the parser reads it, once its odd names are in backquotes.
     quoted = {name: symbol(_quoted(name)) for name in names if _quoted(name) != name}
-    if stage.discount != 1:
-        yield f"discount = {_value(stage.discount)}"
     yield f"cost = {_value(str(stage.cost.substituted(quoted) if quoted else stage.cost))}"
     yield "constraints = ["
     for c in stage.constraints:

@@ -1,0 +1,65 @@
+"""Risk measures as text, such as `3/4*mean + 1/4*avar(0.2)`."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+from ddpref.model.errors import InputError, suggestion
+from ddpref.model.numbers import ONE, ROUNDING, ZERO, rational, readable
+from ddpref.model.problem import Problem
+from ddpref.model.risk import Risk, Tail
+
+_NUMBER = r"-?[0-9.]+(?:[eE][+-]?[0-9]+)?(?:/[0-9]+)?"
+_TERM = re.compile(rf"(?:({_NUMBER})\*)?([a-zA-Z]+)(?:\(({_NUMBER})\))?(\+(?=.)|\Z)")
+_BETAS = {"mean": ONE, "worst": ZERO}
+_EXAMPLE = 'write mean, worst, avar(0.2), or a mixture such as "3/4*mean + 1/4*avar(0.2)"'
+
+
+def parse_risk(text: str) -> Risk:
+    shares: dict[Fraction, Fraction] = defaultdict(Fraction)
+    tight, start = re.sub(r"\s*([-+*/()])\s*", r"\1", text.strip()), 0
+    while start < len(tight) or not shares:
+        if not (term := _TERM.match(tight, start)):
+            raise InputError(f'"{text:.100}" is not a risk measure: {_EXAMPLE}')
+        if (share := rational(term[1] or 1)) < 0:
+            raise InputError(f'the risk measure "{text:.100}" has a negative weight')
+        shares[_beta(term[2].lower(), term[3])] += share
+        start = term.end()
+    total = sum(shares.values(), ZERO)
+    if abs(total - 1) > ROUNDING:
+        raise InputError(
+            f'the weights in "{text:.100}" add up to {readable(total):.40}; they must add up to 1'
+        )
+    return Risk(
+        tuple(Tail(beta, share / total) for beta, share in sorted(shares.items()) if share and beta < 1)
+    )
+
+
+def _beta(name: str, argument: str | None) -> Fraction:
+    if name in _BETAS and argument is None:
+        return _BETAS[name]
+    if name != "avar" or argument is None:
+        hint = "" if name in (*_BETAS, "avar") else suggestion(name, [*_BETAS, "avar"])
+        written = name if argument is None else f"{name}({argument})"
+        raise InputError(f'"{written:.60}" is not a risk measure: {_EXAMPLE}.{hint}')
+    if not 0 < (beta := rational(argument)) <= 1:
+        raise InputError(
+            f"avar({argument:.40}) needs a fraction above 0 and at most 1; the worst case is worst"
+        )
+    return beta
+
+
+def risk_text(risk: Risk) -> str:
+    parts = [("mean", risk.mean)]
+    parts += ((f"avar({readable(beta)})" if beta else "worst", share) for beta, share in reversed(risk.tails))
+    return " + ".join(name if share == 1 else f"{readable(share)}*{name}" for name, share in parts if share)
+
+
+def with_risk(problem: Problem, measures: Mapping[str | None, str]) -> Problem:
+    """Measures by the name of their node, and under None for the rest. They replace the problem's own."""
+    given = {name: parse_risk(text) for name, text in measures.items()}
+    everywhere = {stage.name: given[None] for stage in problem.stages} if None in given else {}
+    named = {name: risk for name, risk in given.items() if name is not None}
+    return replace(problem, risk={**problem.risk, **everywhere, **named})

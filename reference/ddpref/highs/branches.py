@@ -1,0 +1,53 @@
+"""A node's branches in doubles: their subproblems, their weights, and the node's risk measure over them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ddpref.highs.answer import Answer
+from ddpref.highs.cuts import FloatCut, State
+from ddpref.highs.matrix import Floats, double
+from ddpref.highs.stage import Subproblem
+from ddpref.model.problem import Problem
+
+
+class Measure:
+    def __init__(self, problem: Problem, node: int) -> None:
+        self.weights = np.array([double(weight) for weight in problem.weights(node)])
+        self.discount = double(problem.discount(node))
+        self._tails = [(double(beta), double(share)) for beta, share in problem.measure(node).tails]
+
+    def tilted(self, costs: Sequence[float] | Floats) -> Floats:
+        """The weights under which the mean of these costs is their risk."""
+        if not self._tails:
+            return self.weights
+        order = np.argsort(costs)[::-1]
+        masses = self.weights[order].cumsum()
+        found: Floats = self.weights * (1 - sum(share for _, share in self._tails))
+        for beta, share in self._tails:
+            filled = np.minimum(masses / beta, self.discount) if beta else np.full(len(order), self.discount)
+            found[order] += share * np.diff(filled, prepend=0)
+        return found
+
+    def __call__(self, costs: Sequence[float] | Floats) -> float:
+        return float(self.tilted(costs).dot(costs))
+
+
+class Branches:
+    """Branch i is `subproblems[i]`, and leads to the node `targets[i]`."""
+
+    def __init__(self, problem: Problem, node: int, subproblems: Sequence[Subproblem]) -> None:
+        self.subproblems, self.measure = subproblems, Measure(problem, node)
+        self.targets = [branch.node for branch in problem.branches[node]]
+        self._is_certain = problem.weights(node) == [1]
+
+    def cut(self, answers: Sequence[Answer], state: State) -> FloatCut | None:
+        """The node's cut at the state, from an answer for each branch."""
+        if self._is_certain:
+            return answers[0].cut
+        cuts = [(answer.cut.intercept, *answer.cut.slope) for answer in answers if answer.cut]
+        if len(cuts) < len(answers):
+            return None
+        table = np.array(cuts)
+        intercept, *slope = self.measure.tilted(table.dot((1.0, *state))).dot(table).tolist()
+        return FloatCut(intercept, tuple(slope))

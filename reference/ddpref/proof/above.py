@@ -1,0 +1,77 @@
+"""The rules for points and rays, which bound W_i from above by feasible decisions and convexity."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from ddpref.model.form import Form
+from ddpref.model.linear import Values, dot
+from ddpref.model.numbers import ZERO
+from ddpref.model.problem import Branch, Problem
+from ddpref.proof.certificate import Ceiling, Move, Refused, cited, require_exact
+
+# A list of points, or of rays, for each node.
+Ceilings = Sequence[Sequence[Ceiling]]
+
+
+def check_ceiling(
+    problem: Problem, node: int, ceiling: Ceiling, points: Ceilings | None, rays: Ceilings
+) -> None:
+    """Accept a point, given the successors' points and rays. With None for the points, accept a ray."""
+    branches = problem.branches[node]
+    if len(ceiling.moves) != len(branches):
+        raise Refused(f"it has decisions for {len(ceiling.moves)} branches, not {len(branches)}")
+    costs = []
+    for branch, move in zip(branches, ceiling.moves, strict=True):
+        try:
+            costs.append(move_cost(problem, branch, ceiling.vector, move, points, rays))
+        except Refused as reason:
+            stage = problem.stage(branch.node)
+            outcome = f", outcome {branch.outcome + 1}" * (len(stage.outcomes) > 1)
+            raise Refused(f'in stage "{stage.name}"{outcome}, {reason}') from None
+    if problem.measure(node)(problem.weights(node), costs) > ceiling.value:
+        raise Refused("it is lower than its decisions justify")
+
+
+def move_cost(
+    problem: Problem,
+    branch: Branch,
+    vector: Sequence[Fraction],
+    move: Move,
+    points: Ceilings | None,
+    rays: Ceilings,
+) -> Fraction:
+    """The most that a branch and all that follows it can cost; for a ray, the most by which that can grow."""
+    form = branch.form
+    if unknown := move.values.keys() - form.bounds.keys():
+        raise Refused(f'there is no variable "{min(unknown)}"')
+    require_exact(move.values.values())
+    values = {
+        **dict.fromkeys(form.bounds, ZERO),
+        **move.values,
+        **dict(zip(form.incoming, vector, strict=True)),
+    }
+    cost = _cost(form.recession if points is None else form, values)
+    if not problem.branches[branch.node]:
+        return cost
+    mixture = cited(move.points, () if points is None else points[branch.node], "point")
+    if points is not None and sum(move.points.values()) != 1:
+        raise Refused("the weights of the next node's points do not add up to 1")
+    mixture += cited(move.rays, rays[branch.node], "ray")
+    for k, name in enumerate(form.outgoing):
+        if values[name] != sum(weight * each.vector[k] for weight, each in mixture):
+            raise Refused(f'"{name}" is not what the next node\'s points and rays add up to')
+    return cost + sum(weight * each.value for weight, each in mixture)
+
+
+def _cost(form: Form, values: Values) -> Fraction:
+    for name, bounds in form.bounds.items():
+        if not bounds.holds(values[name]):
+            raise Refused(f'"{name}" is outside its bounds')
+    for row in form.rows:
+        if not row.sides.holds(dot(row.terms, values)):
+            raise Refused(f'it breaks the constraint "{row.name}"')
+    for curve in form.curves.values():
+        height = curve.function.value([argument(values) for argument in curve.arguments])
+        if height is None or height.high > values[curve.name]:
+            raise Refused(f'"{curve.name}" is below its nonlinear term')
+    return form.cost(values)

@@ -1,0 +1,94 @@
+"""The rules for cuts and feasibility cuts, which bound W_i from below by weak duality."""
+
+from collections.abc import Sequence
+
+from ddpref.model.cuts import Cut
+from ddpref.model.form import Form, Plane
+from ddpref.model.functions import Maximum
+from ddpref.model.linear import Affine, Row, lagrangian, minimised, weighted_sum
+from ddpref.model.numbers import ONE
+from ddpref.model.problem import Problem
+from ddpref.proof.certificate import Derivation, Multipliers, Refused, cited, require_exact
+
+# A list of cuts for each node.
+Cuts = Sequence[Sequence[Cut]]
+
+
+def check_cut(
+    problem: Problem, node: int, derivation: Derivation, cuts: Cuts | None, feasibility: Cuts
+) -> None:
+    """Accept a cut, given the successors' cuts. With None for those, accept a feasibility cut."""
+    branches, domain = problem.branches[node], problem.domains[node]
+    if len(derivation.outcomes) != len(branches):
+        raise Refused(f"it has multipliers for {len(derivation.outcomes)} branches, not {len(branches)}")
+    risk, weights, tails = problem.measure(node), problem.weights(node), derivation.tails
+    require_exact(q for tail in tails for q in tail)
+    if tails and not (
+        len(tails) == len(risk.tails)
+        and all(t.allows(weights, q) for t, q in zip(risk.tails, tails, strict=True))
+    ):
+        raise Refused("the node's risk measure does not allow its weights")
+    parts = []
+    for q, branch, multipliers in zip(risk.mixed(weights, tails), branches, derivation.outcomes, strict=True):
+        if q:
+            later = cuts[branch.node] if cuts is not None and problem.branches[branch.node] else None
+            bound = outcome_bound(
+                branch.form, multipliers, later, feasibility[branch.node], costs=cuts is not None
+            )
+            parts.append((q, bound.over(domain.outgoing)))
+    lower = derivation.cut.over(domain.outgoing)
+    check_below(domain, lower, weighted_sum(parts), derivation.domain, feasibility[node])
+
+
+def outcome_bound(
+    form: Form,
+    multipliers: Multipliers,
+    later: Sequence[Cut] | None,
+    feasibility: Sequence[Cut] = (),
+    *,
+    costs: bool = True,
+) -> Cut:
+    """A cut under one branch's cost plus the cost after it, for which `later` is None if there is none."""
+    mixture = cited(multipliers.cuts, later or (), "cut")
+    if later is not None and sum(multipliers.cuts.values()) != 1:
+        raise Refused("the weights of the next node's cuts do not add up to 1")
+    parts = [(ONE, form.cost)] * costs + [(weight, cut.over(form.outgoing)) for weight, cut in mixture]
+    return Cut.of(_least(form, weighted_sum(parts), multipliers, feasibility), form.incoming)
+
+
+def check_below(
+    domain: Form, lower: Affine, upper: Affine, multipliers: Multipliers, feasibility: Sequence[Cut] = ()
+) -> None:
+    """Accept that `lower <= upper` throughout a set of states."""
+    room = _least(domain, weighted_sum([(ONE, upper), (-ONE, lower)]), multipliers, feasibility)
+    if room.terms or room.constant < 0:
+        raise Refused("it is higher than its multipliers justify")
+
+
+def _least(form: Form, function: Affine, multipliers: Multipliers, feasibility: Sequence[Cut]) -> Affine:
+    """A function of the incoming states that is at most `function` wherever the form and those cuts hold."""
+    if unknown := multipliers.rows.keys() - form.named_rows.keys():
+        raise Refused(f'there is no constraint "{min(unknown)}"')
+    weighted = [(form.named_rows[name], y) for name, y in multipliers.rows.items()]
+    weighted += [(_plane_row(form, plane), y) for plane, y in multipliers.planes]
+    limits = cited(multipliers.feasibility_cuts, feasibility, "feasibility cut")
+    weighted += [(cut.at_most_zero(form.outgoing), -y) for y, cut in limits]
+    require_exact(y for _, y in weighted)
+    relaxed = lagrangian(function, weighted)
+    if relaxed is None:
+        raise Refused("a multiplier has the wrong sign")
+    least = minimised(relaxed, form.bounds)
+    if least is None:
+        raise Refused("its multipliers leave a cost on a variable that has no bound on that side")
+    return least
+
+
+def _plane_row(form: Form, plane: Plane) -> Row:
+    curve = form.curves.get(plane.epigraph)
+    if curve is None or isinstance(curve.function, Maximum) or len(plane.slope) != len(curve.arguments):
+        raise Refused(f'there is no nonlinear term "{plane.epigraph}" of {len(plane.slope)} arguments')
+    require_exact([plane.intercept, *plane.slope])
+    ceiling = curve.function.ceiling(plane.slope)
+    if ceiling is None or plane.intercept > ceiling:
+        raise Refused(f'a plane does not lie under the nonlinear term "{plane.epigraph}"')
+    return curve.row(plane.slope, plane.intercept)
