@@ -7,7 +7,7 @@ from hypothesis import Phase, find, settings
 
 from ddpcheck.campaigns import drawing
 from ddpcheck.claims.assumptions import assumptions
-from ddpcheck.strategies import convex_problems, linear_problems, stochastic_problems
+from ddpcheck.strategies import convex_problems, cyclic_problems, linear_problems, markov_problems, risk_problems, stochastic_problems
 from ddpref.formats.sof.writer import problem_to_sof
 from ddpref.formats.toml import problem_from_toml
 from ddpref.formats.toml.writer import problem_to_toml
@@ -22,8 +22,12 @@ def drawn(family, count=60, **limits):
     return drawing.drawn(family(**limits), examples=count, seed=0)
 
 
+def forms(problem):
+    return [branch.form for branches in problem.branches for branch in branches]
+
+
 def rows(problems):
-    return [row for problem in problems for forms in problem.forms for form in forms for row in form.rows]
+    return [row for problem in problems for form in forms(problem) for row in form.rows]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -39,7 +43,7 @@ def test_with_doubles_no_number_is_rounded_in_a_file(family):
         problem_to_sof(problem, notes)
         assert notes == []
         for branches in problem.branches:
-            for weight, form in branches:
+            for weight, form, _, _ in branches:
                 numbers = [weight, form.cost.constant, *form.cost.terms.values()]
                 assert all(Fraction(float(number)) == number for number in numbers)
 
@@ -49,8 +53,7 @@ def test_a_saved_problem_reads_back_with_its_variables_and_rows_in_order(family)
     def layout(problem):
         return [
             (form.cost, list(form.bounds.items()), [(row.terms, row.sides) for row in form.rows])
-            for forms in problem.forms
-            for form in forms
+            for form in forms(problem)
         ]
 
     for problem in drawn(family):
@@ -72,7 +75,7 @@ def test_linear_problems_have_the_variety_that_they_promise():
 
 
 def test_convex_problems_use_every_kind_of_curve():
-    curves = [c for p in drawn(convex_problems) for [form] in p.forms for c in form.curves.values()]
+    curves = [c for p in drawn(convex_problems) for form in forms(p) for c in form.curves.values()]
     assert {type(curve.function).__name__ for curve in curves} == {
         "Exp",
         "NegativeLog",
@@ -88,7 +91,7 @@ def test_stochastic_problems_have_unequal_and_zero_probabilities_and_discounts()
     probabilities = [{outcome.probability for outcome in stage.outcomes} for stage in stages]
     assert any(0 in each for each in probabilities)
     assert any(len(each - {0}) > 1 for each in probabilities)
-    assert any(stage.discount < 1 for stage in stages)
+    assert any(problem.discount(i) < 1 for problem in drawn(stochastic_problems) for i in problem.nodes)
 
 
 def test_limits_are_kept():

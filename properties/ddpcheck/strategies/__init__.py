@@ -1,5 +1,19 @@
 """Hypothesis strategies for problems that satisfy the paper's assumption (H1) by construction."""
 
-from ddpcheck.strategies.problems import convex_problems, linear_problems, stochastic_problems
+from ddpcheck.strategies.problems import (
+    convex_problems,
+    cyclic_problems,
+    linear_problems,
+    markov_problems,
+    risk_problems,
+    stochastic_problems,
+)
 
-__all__ = ["convex_problems", "linear_problems", "stochastic_problems"]
+__all__ = [
+    "convex_problems",
+    "cyclic_problems",
+    "linear_problems",
+    "markov_problems",
+    "risk_problems",
+    "stochastic_problems",
+]

@@ -4,6 +4,7 @@ No plan depends on another stage's, or on the number of states, so the shrinker 
 and keep the rest. Every choice lists its simplest value first.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from hypothesis import strategies as st
 
 CURVES = ("square", "abs", "norm", "exp", "log", "sqrt", "power", "entropy")
+LEAVES = st.sampled_from([2, 1, 3, 2, 1, 3, 4])
 
 
 class Line(NamedTuple):
@@ -72,10 +74,11 @@ class StagePlan(NamedTuple):
 
 @cache
 def stage_plans(
-    states: int, size: int, pieces: tuple[int, int], limits: int, curves: int, outcomes: int
+    states: int, size: int, pieces: tuple[int, int], limits: int, curves: int, outcomes: tuple[int, int]
 ) -> st.SearchStrategy[StagePlan]:
     """`size` bounds the costs' coefficients, and the other arguments the counts."""
-    lines, small_lines = _lines(states, size, outcomes > 1), _lines(states, 3, outcomes > 1)
+    is_random = outcomes[1] > 1
+    lines, small_lines = _lines(states, size, is_random), _lines(states, 3, is_random)
     state = st.integers(0, states - 1)
     fallbacks = ["rest", "stay", "rest", "stay", "stay", "forced"] if limits or curves else ["rest"]
     move = st.builds(
@@ -92,7 +95,7 @@ def stage_plans(
         st.sampled_from([None] * 9 + [Fraction(1), Fraction(-64), Fraction(1, 32)]),
     )
     curve = st.builds(Curve, st.sampled_from(CURVES), state, small_lines, st.integers(1, 4), st.booleans())
-    chance = st.builds(Chance, st.integers(-3, 3), st.sampled_from([2, 1, 3, 2, 1, 3, 4]))
+    chance = st.builds(Chance, st.integers(-3, 3), LEAVES)
     return st.builds(
         StagePlan,
         st.tuples(*[move] * states),
@@ -100,10 +103,8 @@ def stage_plans(
         st.none() | lines if limits or curves else st.none(),
         st.lists(limit, max_size=limits),
         st.lists(curve, min_size=min(curves, 1), max_size=curves),
-        st.lists(chance, min_size=1, max_size=outcomes) if outcomes > 1 else st.just([]),
-        st.sampled_from(
-            [Fraction(1), Fraction(1), Fraction(1, 2), Fraction(7, 8)][: 4 if outcomes > 1 else 1]
-        ),
+        st.lists(chance, min_size=outcomes[0], max_size=outcomes[1]) if is_random else st.just([]),
+        st.sampled_from([Fraction(1), Fraction(1), Fraction(1, 2), Fraction(7, 8)][: 4 if is_random else 1]),
     )
 
 
@@ -116,3 +117,11 @@ def _lines(states: int, size: int, random: bool) -> st.SearchStrategy[Line]:
         st.integers(-3, 3) if random else st.just(0),
         st.sampled_from(["constant", "outgoing", "incoming"] if random else ["constant"]),
     )
+
+
+def shares(leaves: Sequence[int], parts: int) -> list[Fraction]:
+    """They add up to 1. Each but the last leaves to later ones so many of the `parts` of what is left."""
+    left = [Fraction(1)]
+    for count in leaves[:-1]:
+        left.append(left[-1] * count / parts)
+    return [own - later for own, later in zip(left, [*left[1:], Fraction(0)], strict=True)]

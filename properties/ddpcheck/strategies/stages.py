@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 from fractions import Fraction
 
-from ddpcheck.strategies.plans import Chance, Curve, Limit, Line, Move, StagePlan
+from ddpcheck.strategies.plans import Chance, Curve, Limit, Line, Move, StagePlan, shares
 from ddpref.model.expressions import Expression, apply, constant, norm, sqrt, symbol, total
 from ddpref.model.linear import Range
 from ddpref.model.numbers import ONE
@@ -142,9 +142,5 @@ def _ends(span: Range) -> tuple[Fraction, Fraction]:
 def _outcomes(chances: list[Chance], parts: int) -> tuple[Outcome, ...]:
     if len(chances) < 2:
         return (Outcome(),)
-    outcomes, left = [], ONE
-    for number, chance in enumerate(chances, 1):
-        later = left * chance.leaves / parts if number < len(chances) else Fraction(0)
-        outcomes.append(Outcome(left - later, {RANDOM: Fraction(chance.value)}))
-        left = later
-    return tuple(outcomes)
+    pairs = zip(shares([chance.leaves for chance in chances], parts), chances, strict=True)
+    return tuple(Outcome(probability, {RANDOM: Fraction(chance.value)}) for probability, chance in pairs)
