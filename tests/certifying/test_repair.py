@@ -85,7 +85,7 @@ def test_a_side_that_cannot_be_proved_is_left_empty():
     assert certificate.decisions and not certificate.cuts
     infeasible = chain(paying(lambda _, x: x, lambda a, x: x <= a - TINY), lower=0)
     certificate = after(1, infeasible)[0].certificate()
-    assert certificate.cuts and not certificate.decisions
+    assert verify(infeasible, certificate).infeasible and not certificate.decisions
 
 
 def test_a_tight_nonlinear_constraint_is_met_exactly():

@@ -22,7 +22,7 @@ def libraries_loaded_by(*words):
 
 
 def failing_with(error, monkeypatch):
-    def load(source):
+    def load(source, **options):
         raise error
 
     monkeypatch.setattr("ddpref.instances.load", load)
@@ -92,7 +92,7 @@ def test_a_crash_is_neither_a_pass_nor_a_fault(error, monkeypatch, capsys):
     failing_with(error, monkeypatch)
     assert main(["solve", "inventory", "--json"]) == 3
     printed = capsys.readouterr()
-    assert printed.out.startswith('{"error": "internal error')
+    assert printed.out.startswith('{"error": "internal error') and repr(error) in printed.out
     assert "Traceback" in printed.err
 
 

@@ -47,7 +47,7 @@ def test_a_raised_cut_is_a_fault_and_gives_no_bound(proof):
 
     ran = run("verify", RESERVOIR, edited(proof, raise_the_cut), "--json")
     assert (ran.status, ran.json["verified"], ran.json["lower"], ran.json["upper"]) == (1, False, None, None)
-    assert 'refused: cut 0 of stage "1"' in run("verify", RESERVOIR, proof).out
+    assert "refused: cut 1 of the root" in run("verify", RESERVOIR, proof).out
 
 
 def test_another_problems_certificate_is_refused(proof):

@@ -89,7 +89,7 @@ def test_a_cut_is_judged_over_the_whole_state_set():
 def test_on_an_unbounded_state_a_slope_too_steep_passes_without_limit():
     problem = chain(paying(lambda _, x: 0 * x), paying(lambda x, _: abs(x - 2)))
     cut = Cut(F(-1000), (F(1001, 1000),))
-    at_most, at_least, (x,), _ = excess(problem, 1, cut)
+    at_most, at_least, (x,), *_ = excess(problem, 1, cut)
     assert at_most is None
     assert 0 < at_least <= cut((x,)) - abs(x - 2)
 
@@ -110,7 +110,7 @@ def test_a_given_bound_may_be_sharper_than_the_derived_one():
 @pytest.mark.parametrize(
     ("problem", "bound", "shown"),
     [
-        (VALLEY, "1e-9", 'stage "2" on is not valid: from x = 2 it is possible to reach 0'),
+        (VALLEY, "1e-9", 'after stage "1" is not valid: from x = 2 it is possible to reach 0'),
         (chain(*[paying(lambda x, _: x)] * 2, sense="max", lower=0, upper=5), 4, "from x = 5 .* reach 5"),
         (
             chain(paying(lambda _, x: x), paying(lambda x, _: -x), lower=0),

@@ -47,11 +47,10 @@ def test_every_answer_has_the_exact_value_and_a_valid_slope(monkeypatch, name, r
     problem, solve = PROBLEMS[name], Subproblem.solve
 
     def compared(self, state):
-        answer, future, (t, outcome) = solve(self, state), self._future, self._place
+        answer, future, form = solve(self, state), self._future, forms[self]
         if future and future.selected:
             later = [future.cuts[index].in_fractions() for index in members(future.selected)]
             later += [Cut(rational(future.bound), (ZERO,) * len(state))] if future.bound > -1e20 else []
-            form = problem.branches[t][outcome].form
             value = simplex.solve(stage_problem(form, point_of(state), later)).value
             assert (answer.cut.at(state), answer.cost + answer.theta) == pytest.approx((value, value))
             assert answer.theta == pytest.approx(
@@ -64,6 +63,11 @@ def test_every_answer_has_the_exact_value_and_a_valid_slope(monkeypatch, name, r
 
     monkeypatch.setattr(Subproblem, "solve", compared)
     engine = Engine(problem, Options(rule, passes=passes))
+    forms = {
+        subproblem: branch.form
+        for node in problem.nodes
+        for subproblem, branch in zip(engine.graph[node].subproblems, problem.branches[node], strict=True)
+    }
     for _ in range(6):
         engine.iterate()
 

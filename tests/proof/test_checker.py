@@ -9,13 +9,14 @@ import pytest
 from ddpref.model.cuts import Cut
 from ddpref.model.expressions import apply, constant, norm, sqrt, symbol
 from ddpref.model.form import Plane
+from ddpref.model.graph import chain
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable
 from ddpref.proof.below import check_cut, outcome_bound
-from ddpref.proof.certificate import Certificate, Derivation, Multipliers, Refused
+from ddpref.proof.certificate import Certificate, Derivation, Refused
 from ddpref.proof.checker import Verdict, verify
+from statements import TINY, after, before, buy, cut, need, weights
 
-before, after, buy, need = map(symbol, ("before", "after", "buy", "need"))
 STOCK = (State("stock", "before", "after"),)
 
 
@@ -28,16 +29,9 @@ def shop(sense="min", outcomes=None, discount=F(1), limit=None):
     serve = Constraint(before + buy - need, F(0), None, "serve")
     first = Stage("early", STOCK, variables, sign * constant(2) * buy, (store, fill))
     outcomes = outcomes or (Outcome(F(1), {"need": F(6)}),)
-    second = Stage("late", STOCK, variables, sign * constant(5) * buy, (serve,), outcomes, discount)
-    return Problem(sense, {"stock": F(1)}, (first, second))
-
-
-def cut(intercept, *slope):
-    return Cut(F(intercept), tuple(map(F, slope)))
-
-
-def weights(cuts=None, planes=(), **rows):
-    return Multipliers({k: F(y) for k, y in rows.items()}, planes, {k: F(y) for k, y in (cuts or {}).items()})
+    second = Stage("late", STOCK, variables, sign * constant(5) * buy, (serve,), outcomes)
+    edges = chain(["early", "late"], [F(1), discount])
+    return Problem(sense, {"stock": F(1)}, (first, second), edges=edges)
 
 
 def decisions(*stages):
@@ -58,10 +52,10 @@ def test_a_true_certificate_proves_the_optimum():
 
 
 def test_one_cut_can_be_checked_alone():
-    check_cut(shop(), 0, EARLY, [LATE.cut])
-    assert outcome_bound(shop().forms[1][0], weights(serve=5), None) == LATE.cut
+    check_cut(shop(), 0, EARLY, [[], [LATE.cut], []], [[]] * 3)
+    assert outcome_bound(shop().branches[1][0].form, weights(serve=5), None) == LATE.cut
     with pytest.raises(Refused, match="higher than"):
-        check_cut(shop(), 0, EARLY, [cut(29, -5)])
+        check_cut(shop(), 0, EARLY, [[], [cut(29, -5)], []], [[]] * 3)
 
 
 def test_a_weight_of_zero_is_allowed():
@@ -92,7 +86,7 @@ def test_a_flat_bound_may_use_the_constraints_of_the_state_set():
     early = Derivation(cut(10, 0), (weights({0: 1}),))
     assert verify(shop(), with_cuts(early, flat)).lower == 10
     for false in (replace(flat, domain=weights()), replace(flat, cut=cut(11, 0))):
-        with pytest.raises(Refused, match='cut 0 of stage "late": it is higher'):
+        with pytest.raises(Refused, match='cut 1 of node "early": it is higher'):
             verify(shop(), with_cuts(early, false))
 
 
@@ -109,11 +103,10 @@ def early_with(**changes):
     return with_cuts(replace(EARLY, outcomes=(replace(EARLY.outcomes[0], **changes),)))
 
 
-TINY = F(1, 10**30)
 FORGERIES = {
     "a cut a hair too high": (with_cuts(replace(EARLY, cut=cut(18 + TINY, -2))), "higher than"),
-    "a later cut too high": (with_cuts(EARLY, replace(LATE, cut=cut(30 + TINY, -5))), 'stage "late"'),
-    "an unused false cut": (with_cuts(EARLY, LATE, replace(LATE, cut=cut(31, -5))), "cut 1 of"),
+    "a later cut too high": (with_cuts(EARLY, replace(LATE, cut=cut(30 + TINY, -5))), 'node "early"'),
+    "an unused false cut": (with_cuts(EARLY, LATE, replace(LATE, cut=cut(31, -5))), "cut 2 of"),
     "a wrong slope": (with_cuts(EARLY, replace(LATE, cut=cut(30, -4))), "higher than"),
     "a slope too long": (with_cuts(EARLY, replace(LATE, cut=cut(30, -5, 0))), "one entry for each state"),
     "a slope too short": (with_cuts(EARLY, replace(LATE, cut=cut(30))), "one entry for each state"),
@@ -128,8 +121,8 @@ FORGERIES = {
     "a multiplier of the wrong sign": (early_with(rows={"fill": F(2), "store": F(3)}), "wrong sign"),
     "a cost left on a free side": (early_with(rows={"fill": F(3)}), "no bound on that side"),
     "another stage's row": (early_with(rows={"serve": F(1)}), 'no constraint "serve"'),
-    "a cut that is not there": (early_with(cuts={1: F(1)}), "rests on cut 1"),
-    "a cut counted from the end": (early_with(cuts={-1: F(1)}), "rests on cut -1"),
+    "a cut that is not there": (early_with(cuts={1: F(1)}), "rests on cut 2"),
+    "a cut counted from the end": (early_with(cuts={-1: F(1)}), "rests on cut 0"),
     "a cut counted twice": (early_with(cuts={0: F(2)}), "add up to 1"),
     "no cut at all": (early_with(cuts={}), "add up to 1"),
     "a negative weight": (
@@ -141,12 +134,12 @@ FORGERIES = {
     ),
     "a cut that rests on itself": (
         with_cuts(EARLY, Derivation(cut(99, 0), (weights({0: 1}),))),
-        "rests on cut 0",
+        "rests on cut 1",
     ),
     "a stage left out": (replace(TRUE, cuts=((EARLY,),)), "cuts for 1 stages"),
     "a stage too many": (replace(TRUE, cuts=(*TRUE.cuts, ())), "cuts for 3 stages"),
-    "an outcome left out": (with_cuts(replace(EARLY, outcomes=())), "for 0 outcomes"),
-    "an outcome too many": (with_cuts(replace(EARLY, outcomes=EARLY.outcomes * 2)), "for 2 outcomes"),
+    "an outcome left out": (with_cuts(replace(EARLY, outcomes=())), "for 0 branches"),
+    "an outcome too many": (with_cuts(replace(EARLY, outcomes=EARLY.outcomes * 2)), "for 2 branches"),
     "a plane under nothing": (early_with(planes=((Plane("buy", (F(1),), F(9)), F(1)),)), "no nonlinear term"),
     "other states": (replace(TRUE, states=("cash",)), "states cash"),
     "a state named twice": (replace(TRUE, states=("stock", "stock")), "states stock, stock"),
@@ -157,10 +150,16 @@ FORGERIES = {
     ),
     "a broken equation": (replace(TRUE, decisions=decisions([(4, 4)], [(0, 2)])), '"fill"'),
     "a broken bound": (replace(TRUE, decisions=decisions([(4, 3)], [(-TINY, 2)])), "outside its bounds"),
-    "a decision left out": (replace(TRUE, decisions=decisions([(4, 3)], [])), "needs 1 decisions"),
-    "a decision too many": (replace(TRUE, decisions=decisions([(4, 3)], [(0, 2)] * 2)), "needs 1 decisions"),
-    "decisions that go on": (replace(TRUE, decisions=TRUE.decisions * 2), "decisions for 4 stages"),
-    "decisions that stop early": (replace(TRUE, decisions=decisions([(1, 0)])), "decisions for 1 stages"),
+    "a decision left out": (
+        replace(TRUE, decisions=decisions([(4, 3)], [])),
+        "0 decisions at depth 2, not 1",
+    ),
+    "a decision too many": (
+        replace(TRUE, decisions=decisions([(4, 3)], [(0, 2)] * 2)),
+        "2 decisions at depth 2",
+    ),
+    "decisions that go on": (replace(TRUE, decisions=TRUE.decisions * 2), "at depth 3, not 0"),
+    "decisions that stop early": (replace(TRUE, decisions=decisions([(1, 0)])), "ends at depth 1"),
     "an incoming state of its own": (
         replace(TRUE, decisions=(TRUE.decisions[0], ({"after": F(0), "buy": F(0), "before": F(6)},))),
         'variable "before"',
@@ -169,7 +168,18 @@ FORGERIES = {
         replace(TRUE, decisions=(TRUE.decisions[0], ({"after": F(0)},))),
         'variable "buy"',
     ),
-    "a bound passed off as infeasibility": (replace(TRUE, infeasible=True), "no bound on that side"),
+    "a bound passed off as infeasibility": (replace(TRUE, infeasible=True), "do not show"),
+    "cuts passed off as feasibility cuts": (
+        replace(TRUE, feasibility_cuts=TRUE.cuts, infeasible=True),
+        "no bound on that side",
+    ),
+    "another graph": (replace(TRUE, nodes=(None, "late")), 'graph with the root, node "late"'),
+    "an empty level after the end": (replace(TRUE, decisions=(*TRUE.decisions, ())), "at depth 3"),
+    "a decision that is no number": (
+        replace(TRUE, decisions=(TRUE.decisions[0], ({"after": 0, "buy": "2"},))),
+        "'2' is not a fraction",
+    ),
+    "a denominator that can overflow": (early_with(rows={"fill": F(2, np.int64(1))}), "is not a fraction"),
     "infeasibility with no cuts": (replace(TRUE, cuts=(), infeasible=True), "do not show"),
 }
 
@@ -185,8 +195,9 @@ def test_infeasibility_needs_a_bound_above_zero():
     def claim(limit):
         # The need of 6 is out of reach when 1 + 2 * limit < 6.
         late = Derivation(cut(6 - limit, -1), (weights(serve=1),))
-        early = Derivation(cut(6 - 2 * limit, -1), (weights({0: 1}, fill=1),))
-        return verify(shop(limit=limit), Certificate(("stock",), ((early,), (late,)), infeasible=True))
+        early = Derivation(cut(6 - 2 * limit, -1), (weights(limits={0: 1}, fill=1),))
+        refutation = Certificate(("stock",), feasibility_cuts=((early,), (late,)), infeasible=True)
+        return verify(shop(limit=limit), refutation)
 
     assert claim(F(5, 2) - TINY) == Verdict(infeasible=True)
     with pytest.raises(Refused, match="do not show"):
@@ -203,7 +214,7 @@ def test_outcomes_are_weighted_and_discounted_and_impossible_ones_left_out():
     assert verify(problem, true) == Verdict(F(26), F(26))
     with pytest.raises(Refused, match="higher than"):
         verify(problem, replace(true, cuts=((early,), (replace(late, cut=cut(45, -5)),))))
-    with pytest.raises(Refused, match="decision 1 of stage"):
+    with pytest.raises(Refused, match='stage "late", outcome 3, it breaks'):
         verify(problem, replace(true, decisions=decisions([(4, 3)], [(0, 6), (0, 2)])))
 
 
@@ -211,11 +222,11 @@ def test_each_node_starts_from_its_own_parent():
     variables = (Variable("after"), Variable("buy"))
     step = (Constraint(before + need - after, F(0), F(0)),)
     coin = (Outcome(F(1, 3), {"need": F(0)}), Outcome(F(2, 3), {"need": F(9)}))
-    stages = tuple(Stage(name, STOCK, variables, after, step, coin, F(1, 2)) for name in "ab")
-    problem = Problem("min", {"stock": F(1)}, stages)
+    stages = tuple(Stage(name, STOCK, variables, after, step, coin) for name in "ab")
+    problem = Problem("min", {"stock": F(1)}, stages, edges=chain("ab", [F(1, 2)] * 2))
     true = Certificate(("stock",), (), decisions([(1, 0), (10, 0)], [(1, 0), (10, 0), (10, 0), (19, 0)]))
     assert verify(problem, true).upper == F(7, 2) + F(13, 4)
-    with pytest.raises(Refused, match="decision 1 of"):
+    with pytest.raises(Refused, match='point 1 of node "a": in stage "b", outcome 2'):
         verify(
             problem, replace(true, decisions=decisions([(1, 0), (10, 0)], [(1, 0), (19, 0), (1, 0), (19, 0)]))
         )
@@ -235,7 +246,7 @@ def curved(cost, lower=F(0)):
     problem = Problem(
         "min", {"stock": F(0)}, (Stage("only", STOCK, (Variable("after", lower, F(9000)),), cost),)
     )
-    [name] = problem.forms[0][0].curves
+    [name] = problem.branches[0][0].form.curves
     return problem, name
 
 
@@ -258,7 +269,7 @@ def from_plane(name, slope, intercept, bound, weight=F(1)):
 )
 def test_a_tangent_is_accepted_and_one_higher_by_1e_30_is_refused(cost, slope, intercept, least):
     problem, name = curved(cost, lower=F(1, 2))
-    weight = problem.forms[0][0].cost.terms[name]
+    weight = problem.branches[0][0].form.cost.terms[name]
     assert verify(problem, from_plane(name, slope, F(intercept), least, weight)).lower == least
     with pytest.raises(Refused, match="does not lie under"):
         verify(problem, from_plane(name, slope, intercept + TINY, least, weight))
