@@ -12,6 +12,7 @@ from ddpref.model.cuts import Cut
 from ddpref.model.errors import InputError
 from ddpref.runs.options import Options
 from ddpref.solving import solve
+from small_graphs import entry, priced
 from support import PUBLIC, case
 
 CUT = {"intercept": 10, "coefficients": {"y": 3, "x": 2}}
@@ -71,7 +72,7 @@ def test_every_cut_is_kept_in_file_order():
         ({"multi_cuts": [CUT]}, '"realization" is missing'),
         ({"multi_cuts": [CUT | {"realization": 0}]}, "from 1 to 2"),
         ({"node": "2", "multi_cuts": [CUT | {"realization": 1}]}, "is the last"),
-        ({"risk_set_cuts": [[0, 0.5]]}, "Risk measures are not supported"),
+        ({"risk_set_cuts": [[0, 0.5]]}, "measure mean, which cannot give these weights.* --risk"),
         ({"risk_set_cuts": [[0.5]]}, "1 weights"),
     ],
 )
@@ -192,3 +193,60 @@ def test_sddp_jls_files_are_read_and_ours_follow_its_schema():
     written = cuts_to_json(problem, {1: [Cut(F(1, 3), (F(2),))]})
     Draft202012Validator(json.loads((PUBLIC / "cuts.schema.json").read_text())).validate(written)
     assert all(entry.keys() == {"node", "single_cuts", "multi_cuts", "risk_set_cuts"} for entry in written)
+
+
+def meanings(problem, count, *weights):
+    cuts = cuts_from_json([entry("a", multi=[0] * count, weights=weights)], problem)
+    return [" ".join(f"{problem.stage(j).name}/{k}" for j, k in cut.meanings) for cut in cuts]
+
+
+def test_realizations_go_through_a_lattice_by_name_with_weights_of_zero_included():
+    names = [f"(2, {k})" for k in range(1, 12)]
+    edges = {name: "0" if name == "(2, 2)" else "0.1" for name in reversed(names)}
+    problem = priced({"a": edges}, dict.fromkeys(edges, (1, 2)))
+    assert meanings(problem, 22) == [f"{name}/{k}" for name in names for k in (0, 1)]
+
+
+@pytest.mark.parametrize(("b", "c"), [("b", "c"), ("(2, 1)", "(2, 2)")])
+def test_the_weights_reveal_the_order(b, c):
+    problem = priced({"a": {b: "0.2", c: "0.8"}}, {b: [1], c: [1, 2]})
+    assert meanings(problem, 3, [0.2, 0.4, 0.4]) == [f"{b}/0", f"{c}/0", f"{c}/1"]
+    assert meanings(problem, 3, [0.4, 0.4, 0.2]) == [f"{c}/0", f"{c}/1", f"{b}/0"]
+    with pytest.raises(InputError, match="cannot give these weights"):
+        meanings(problem, 3, [0.4, 0.2, 0.4])
+
+
+def test_an_order_that_nothing_settles_stays_open():
+    problem = priced({"a": {"b": "0.4", "c": "0.2", "d": "0.4"}}, {"b": [1], "c": [1], "d": [1]})
+    assert meanings(problem, 3, [0.4, 0.4, 0.2]) == ["b/0 d/0", "d/0 b/0", "c/0"]
+    assert meanings(problem, 1) == ["b/0 c/0 d/0"]
+
+
+@pytest.mark.parametrize(
+    ("risk", "allowed", "refused"),
+    [
+        ("avar(0.5)", [0.5, 0, 0.25, 0.25], [0.6, 0.4, 0, 0]),
+        ("worst", [0, 0, 1, 0], [0, 0, 0.9, 0]),
+        ("1/2*mean + 1/2*worst", [0.625, 0.125, 0.125, 0.125], [0.45, 0.45, 0.1, 0]),
+        # Two branches can have 1/2 * 2/3 + 1/2 between them, although each alone can have 1/2 * 1/3 + 1/2.
+        ("1/2*avar(0.75) + 1/2*worst", [0.5, 0.33, 0.17, 0], [0.5, 0.5, 0, 0]),
+    ],
+)
+def test_weights_are_held_to_the_problems_measure(risk, allowed, refused):
+    problem = priced({"a": {"b": 1}}, {"b": [1, 2, 3, 4]}, risk)
+    assert meanings(problem, 1, allowed) == ["b/0"]
+    with pytest.raises(InputError, match=r"risk_set_cuts\[2\].*--risk"):
+        meanings(problem, 1, allowed, refused)
+
+
+def test_weights_that_take_the_discount_out_are_refused_with_the_cause():
+    with pytest.raises(InputError, match=r"add up to 1 and its edges to 0\.5.*--risk"):
+        meanings(priced({"a": {"b": "0.5"}}, {"b": [1, 2]}, "worst"), 2, [0, 1])
+
+
+def test_the_cuts_of_a_graph_are_written_at_the_node_that_they_come_after(tmp_path):
+    edges = {"a": {"b": "0.5", "c": "0.5", "idle": 0}, "c": {"d": "0.5"}}
+    problem = priced(edges, {"b": [-1], "c": [-2], "d": [-8], "idle": [1]})
+    write_cuts(solve(problem).run, tmp_path / "a.json")
+    cuts = read_cuts(tmp_path / "a.json", problem)
+    assert {(cut.node, cut.cut((2,))) for cut in cuts if any(cut.slope)} == {("a", -7), ("c", -8)}

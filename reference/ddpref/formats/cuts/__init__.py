@@ -1,4 +1,4 @@
-"""Cut files, in SDDP.jl's layout or as CSV. Node t's cuts bound the cost after t, in the problem's sense."""
+"""Cut files, in SDDP.jl's layout or as CSV. A node's cuts bound the cost after it, in the problem's sense."""
 
 from ddpref.formats.cuts.csv_layout import cuts_from_csv, cuts_to_csv
 from ddpref.formats.cuts.json_layout import cuts_from_json, cuts_to_json
@@ -21,8 +21,10 @@ def read_cuts(path: FilePath, problem: Problem) -> list[FileCut]:
 
 
 def write_cuts(run: Run, path: FilePath) -> list[str]:
-    """Write all of a run's cuts, as CSV if the name says so. Returns notes on rounding that may matter."""
+    """Write all of a run's cuts, as CSV if the name says so. Returns notes on what was not kept."""
     notes: list[str] = []
+    if any(iteration.feasibility_cuts for iteration in run.iterations):
+        notes.append("a cut file has no place for feasibility cuts, so they are left out")
     with located(path):
         if suffix(path) == ".csv":
             content = cuts_to_csv(run.problem, cuts_of(run), notes)

@@ -1,16 +1,17 @@
 """SDDP.jl's layout of cuts."""
 
-from collections import Counter
-from collections.abc import Collection
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 from fractions import Fraction
 from typing import Any
 
-from ddpref.formats.cuts.records import FileCut, StageCuts, in_doubles, outcomes_after
+from ddpref.formats.cuts.realizations import WEIGHT_TOLERANCE, Realization, Successors, places_of
+from ddpref.formats.cuts.records import FileCut, StageCuts, in_doubles
+from ddpref.formats.risk import risk_text
 from ddpref.formats.tree import Node, unknown
 from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
-
-WEIGHT_TOLERANCE = Fraction(1, 10**9)
+from ddpref.runs.failures import Undecided
 
 
 def cuts_from_json(value: object, problem: Problem) -> list[FileCut]:
@@ -19,33 +20,40 @@ def cuts_from_json(value: object, problem: Problem) -> list[FileCut]:
         Node(value).refuse(
             'this is not a cut file, which is a list such as [{"node": "1", "single_cuts": []}]'
         )
-    positions = {stage.name: t for t, stage in enumerate(problem.stages)}
-    states = dict.fromkeys(problem.states)
+    places, states = places_of(problem), dict.fromkeys(problem.states)
+    entries = [(_name(entry, places), entry) for entry in Node(value).items()]
+    risk_sets: dict[str, list[Node]] = defaultdict(list)
+    for name, entry in entries:
+        risk_sets[name] += entry.get("risk_set_cuts", []).items()
     counts: Counter[str] = Counter()
     cuts = []
-    for entry in Node(value).items():
-        entry.only("node", "single_cuts", "multi_cuts", "risk_set_cuts")
-        name = str(entry["node"].value) if type(entry["node"].value) is int else entry["node"].text()
-        if name not in positions:
-            entry["node"].refuse(unknown(name, positions, "a node of the problem"))
-        t = positions[name]
-        for weights in entry.get("risk_set_cuts", []).items():
-            _require_expectation(weights, problem, t)
-        listed: list[tuple[Node, int | None]] = [
-            (cut.only("intercept", "coefficients", "state"), None)
+    for name, entry in entries:
+        listed: list[tuple[Node, int | None, tuple[Realization | None, ...]]] = [
+            (cut.only("intercept", "coefficients", "state"), None, (None,))
             for cut in entry.get("single_cuts", []).items()
         ]
-        for cut in entry.get("multi_cuts", []).items():
+        multi_cuts = list(entry.get("multi_cuts", []).items())
+        meanings = _meanings(problem, places, name, risk_sets[name]) if multi_cuts or risk_sets[name] else []
+        for cut in multi_cuts:
             cut.only("intercept", "coefficients", "state", "realization")
-            if not outcomes_after(problem, t):
-                cut.refuse(f'node "{name}" is the last, so it has no realizations after it')
-            listed.append((cut, cut["realization"].whole(1, outcomes_after(problem, t))))
-        for cut, realization in listed:
+            if not meanings:
+                cut.refuse(f'node "{name}" is the last on its path, so it has no realizations after it')
+            number = cut["realization"].whole(1, len(meanings))
+            listed.append((cut, number, meanings[number - 1]))
+        for cut, realization, meant in listed:
             counts[name] += 1
             slope = _by_state(cut["coefficients"], states) or (ZERO,) * len(states)
             written = (cut["intercept"].number(), slope, _by_state(cut.get("state", {}), states) or None)
-            cuts.append(FileCut(name, t + 1, counts[name], problem.sign, *written, realization))
+            cuts.append(FileCut(name, places[name], counts[name], problem.sign, *written, realization, meant))
     return cuts
+
+
+def _name(entry: Node, names: Collection[str]) -> str:
+    entry.only("node", "single_cuts", "multi_cuts", "risk_set_cuts")
+    name = str(entry["node"].value) if type(entry["node"].value) is int else entry["node"].text()
+    if name not in names:
+        entry["node"].refuse(unknown(name, names, "a node of the problem"))
+    return name
 
 
 def _by_state(node: Node, states: Collection[str]) -> tuple[Fraction, ...]:
@@ -62,21 +70,36 @@ def _by_state(node: Node, states: Collection[str]) -> tuple[Fraction, ...]:
     return tuple(values[name] for name in states) if values else ()
 
 
-def _require_expectation(weights: Node, problem: Problem, t: int) -> None:
-    """With multi-cuts, SDDP.jl lists a weight for each outcome: its discounted probability."""
-    written = [weight.number() for weight in weights.items()]
-    expected = [
-        problem.discount(t + 1) * o.probability
-        for stage in problem.stages[t + 1 : t + 2]
-        for o in stage.outcomes
-    ]
-    if len(written) != len(expected):
-        weights.refuse(f"there are {len(written)} weights, and the next stage has {len(expected)} outcomes")
-    if any(abs(w - e) > WEIGHT_TOLERANCE for w, e in zip(written, expected, strict=True)):
-        weights.refuse(
-            "these weights are not the probabilities of the next stage, so the cuts are for a risk measure "
-            "or for another problem. Risk measures are not supported; train with the expectation."
+def _meanings(
+    problem: Problem, places: dict[str, int], name: str, risk_sets: Sequence[Node]
+) -> list[tuple[Realization, ...]]:
+    """With multi-cuts, SDDP.jl lists each set of weights that its measure has given the realizations."""
+    node = places[name]
+    successors = Successors(problem, node, places)
+    written = [[weight.number() for weight in weights.items()] for weights in risk_sets]
+    for weights, numbers in zip(risk_sets, written, strict=True):
+        if len(numbers) != successors.count:
+            weights.refuse(f"there are {len(numbers)} weights, and {successors.count} realizations follow")
+    if node >= len(problem.branches):
+        return [(each,) for each in successors.listed()]
+    try:
+        if not successors.allow(written):
+            k = next(k for k in range(len(written)) if not successors.allow(written[: k + 1]))
+            risk_sets[k].refuse(_not_allowed(problem, node, sum(written[k], ZERO), successors.mass))
+    except Undecided as reason:
+        risk_sets[0].refuse(f"{reason}. Check --risk, or audit single cuts.")
+    return successors.meanings(written)
+
+
+def _not_allowed(problem: Problem, node: int, total: Fraction, mass: Fraction) -> str:
+    advice = "Give the measure that the cuts were trained with by --risk, or check that this is the problem."
+    if mass + WEIGHT_TOLERANCE < total <= 1 + WEIGHT_TOLERANCE:
+        advice = (
+            f"They add up to {float(total):g} and its edges to {float(mass):g}: "
+            "SDDP.jl's risk measures take a discount out, which no measure given by --risk does."
         )
+    name, measure = problem.names[node], risk_text(problem.measure(node))
+    return f'node "{name}" has the risk measure {measure}, which cannot give these weights. {advice}'
 
 
 def cuts_to_json(problem: Problem, cuts: StageCuts, notes: list[str] | None = None) -> list[dict[str, Any]]:

@@ -6,23 +6,25 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
+from ddpref.formats.cuts.realizations import Realization
 from ddpref.formats.doubles import as_read, double, double_below
 from ddpref.model.cuts import Cut
 from ddpref.model.linear import Range
 from ddpref.model.problem import Problem
 from ddpref.runs.record import Run
 
-# For each t, cuts under the cost from stage t on, in the minimising form.
+# For each node, cuts under the cost after it, in the minimising form.
 StageCuts = Mapping[int, Sequence[Cut]]
 
 
 @dataclass(frozen=True)
 class FileCut:
-    """A cut on the cost from `stage` on. That is the stage after `node`; past the last one the cost is zero.
+    """A cut on the cost after `node`, whose place among the problem's stages, from 1, is `stage`.
 
     `intercept`, `slope` and `state` are as written: in the problem's own sense, with the intercept the height
     at `state`, or at zero if there is none. `index` counts the node's cuts from 1. A multi-cut has a
-    `realization`, and bounds the cost given outcome `realization - 1` of `stage`, before its discount.
+    `realization`, and bounds the cost of one outcome of one successor, before its weight. It has several
+    `meanings` where the file leaves it open which that is. A single cut has the one meaning None.
     """
 
     node: str
@@ -33,6 +35,7 @@ class FileCut:
     slope: tuple[Fraction, ...]
     state: tuple[Fraction, ...] | None = None
     realization: int | None = None
+    meanings: tuple[Realization | None, ...] = (None,)
 
     @cached_property
     def cut(self) -> Cut:
@@ -43,21 +46,13 @@ class FileCut:
         return Cut(at_zero, self.slope) if self.sign > 0 else Cut(-at_zero, tuple(-s for s in self.slope))
 
 
-def outcomes_after(problem: Problem, node: int) -> int:
-    return len(problem.stages[node + 1].outcomes) if node + 1 < len(problem.stages) else 0
-
-
 def cuts_of(run: Run) -> dict[int, list[Cut]]:
-    """Every cut of a run, selected or not, and after them each stage's bound as a flat cut."""
-    cuts: dict[int, list[Cut]] = {t: [] for t in range(1, len(run.problem.stages))}
-    for iteration in run.iterations:
-        for t, step in enumerate(iteration.steps):
-            if t and step.cut is not None:
-                cuts[t].append(step.cut)
+    """Every cut of a run, selected or not, and after them each node's bound as a flat cut."""
     flat = (Fraction(0),) * len(run.problem.states)
-    for t, bound in enumerate(run.bounds):
-        if t and bound is not None:
-            cuts[t].append(Cut(bound, flat))
+    cuts = {}
+    for node in run.problem.nodes[1:]:
+        cuts[node] = [step.cut for step in run.visits(node) if step.cut is not None]
+        cuts[node] += (Cut(bound, flat) for bound in run.bounds[node : node + 1] if bound is not None)
     return cuts
 
 
@@ -68,12 +63,11 @@ def in_doubles(problem: Problem, cuts: StageCuts, notes: list[str]) -> dict[str,
     such rounding of its slope, and gets a note.
     """
     free: dict[str, None] = {}
-    nodes = {}
-    for t, stage in enumerate(problem.stages, 1):
-        domain = problem.domains[t]
-        spans = dict(zip(problem.states, (domain.bounds[name] for name in domain.outgoing), strict=True))
-        weakened = (_weakened(cut, spans, free) for cut in cuts.get(t, ()))
-        nodes[stage.name] = [[problem.sign * number + 0.0 for number in cut] for cut in weakened]
+    nodes: dict[str, list[list[float]]] = {stage.name: [] for stage in problem.stages}
+    for node, listed in cuts.items():
+        spans = dict(zip(problem.states, problem.domains[node].box, strict=True))
+        weakened = (_weakened(cut, spans, free) for cut in listed)
+        nodes[problem.stage(node).name] = [[problem.sign * n + 0.0 for n in cut] for cut in weakened]
     notes += (
         f'the state "{name}" has no bounds of its own, so rounding its slopes to doubles '
         "may have raised cuts by a part in 10^16"
