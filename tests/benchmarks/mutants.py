@@ -6,17 +6,31 @@ Each mutant is one small change to a copy of the library. One that passes its te
 import ast
 import copy
 import os
+import resource
 import shutil
-import subprocess
 import sys
 import tempfile
+from importlib.util import cache_from_source
 from pathlib import Path
 
-ROOT = Path(__file__).parent.parent.parent
-CHECKER_TESTS = ["tests/proof/test_checker.py"]
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent.parent
+CPU_SECONDS, MEMORY = 15, 3 * 2**30
+CHECKER, CEILINGS, CIRCLES, GRAPHS, RISK = (
+    f"tests/proof/test_{name}.py"
+    for name in ("checker", "ceiling_rules", "circles", "graph_rules", "risk_rule")
+)
 TARGETS = {
-    "proof/checker.py": [*CHECKER_TESTS, "tests/test_public_names.py"],
-    "model/linear.py": [*CHECKER_TESTS, "tests/proof/test_duality.py"],
+    "proof/certificate.py": [CHECKER],
+    "proof/below.py": [CHECKER, GRAPHS, RISK],
+    "proof/above.py": [CEILINGS, CHECKER],
+    "proof/circles.py": [CIRCLES],
+    "proof/plans.py": [CHECKER, GRAPHS],
+    "proof/checker.py": [CHECKER, CEILINGS, GRAPHS, CIRCLES],
+    "model/risk.py": [RISK],
+    "model/graph.py": [GRAPHS],
+    "model/linear.py": [CHECKER, CEILINGS, "tests/proof/test_duality.py"],
     "exact/selection.py": ["tests/exact/test_selection.py"],
     "highs/selection.py": ["tests/highs/test_selection.py"],
 }
@@ -92,23 +106,25 @@ def mutants(source):
 
 
 def passes(library, tests):
-    environment = {
-        **os.environ,
-        "PYTHONPATH": library,
-        "PYTHONDONTWRITEBYTECODE": "1",
-        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
-    }
-    command = [sys.executable, "-m", "pytest", "-xq", "-p", "no:cacheprovider", "--tb=no", *tests]
-    try:
-        return not subprocess.run(
-            command, cwd=ROOT, env=environment, capture_output=True, timeout=120
-        ).returncode
-    except subprocess.TimeoutExpired:
-        print("  (a mutant ran out of time, and counts as caught: is the machine busy?)", flush=True)
-        return False
+    """In a fork, which has pytest loaded already, and has still to load the library."""
+    if not (child := os.fork()):
+        try:
+            sys.path.insert(0, library)
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            resource.setrlimit(resource.RLIMIT_CPU, (CPU_SECONDS, CPU_SECONDS))
+            resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
+            os._exit(pytest.main(["-xq", "-p", "no:cacheprovider", "--tb=no", "--assert=plain", *tests]))
+        finally:
+            os._exit(1)
+    status = os.waitpid(child, 0)[1]
+    if os.WIFSIGNALED(status):
+        print("  (a mutant ran out of processor time, and counts as caught)", flush=True)
+    return not status
 
 
 if __name__ == "__main__":
+    os.chdir(ROOT)
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
     for name, tests in TARGETS.items():
         if all(word in name for word in sys.argv[1:]):
             with tempfile.TemporaryDirectory() as library:
@@ -117,6 +133,7 @@ if __name__ == "__main__":
                 assert passes(library, tests), "the tests fail with no mutant"
                 for change, source in list(mutants(path.read_text())):
                     path.write_text(source)
+                    Path(cache_from_source(path)).unlink(missing_ok=True)
                     made += 1
                     if passes(library, tests):
                         survivors += 1

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ddpref.model.cuts import Cut
+from ddpref.model.errors import InputError
 from ddpref.model.expressions import apply, constant, norm, sqrt, symbol
 from ddpref.model.form import Plane
 from ddpref.model.graph import chain
@@ -152,11 +153,11 @@ FORGERIES = {
     "a broken bound": (replace(TRUE, decisions=decisions([(4, 3)], [(-TINY, 2)])), "outside its bounds"),
     "a decision left out": (
         replace(TRUE, decisions=decisions([(4, 3)], [])),
-        "0 decisions at depth 2, not 1",
+        "0 decisions at depth 2",
     ),
     "a decision too many": (
         replace(TRUE, decisions=decisions([(4, 3)], [(0, 2)] * 2)),
-        "2 decisions at depth 2",
+        "has 2 decisions",
     ),
     "decisions that go on": (replace(TRUE, decisions=TRUE.decisions * 2), "at depth 3, not 0"),
     "decisions that stop early": (replace(TRUE, decisions=decisions([(1, 0)])), "ends at depth 1"),
@@ -336,3 +337,10 @@ def test_a_helper_that_leaves_the_domain_of_the_term_around_it_is_refused():
     assert verify(problem, with_root(F(1))).upper == 0
     with pytest.raises(Refused, match="below its nonlinear term"):
         verify(problem, with_root(F(-1)))
+
+
+def test_only_a_problem_and_a_certificate_are_taken():
+    with pytest.raises(InputError, match="load"):
+        verify("shop.toml", TRUE)
+    with pytest.raises(InputError, match="read_certificate"):
+        verify(shop(), "proof.json")
