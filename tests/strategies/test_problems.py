@@ -7,7 +7,11 @@ from hypothesis import Phase, find, settings
 
 from ddpcheck.campaigns import drawing
 from ddpcheck.claims.assumptions import assumptions
-from ddpcheck.strategies import convex_problems, cyclic_problems, linear_problems, markov_problems, risk_problems, stochastic_problems
+from ddpcheck.strategies import (
+    convex_problems,
+    linear_problems,
+    stochastic_problems,
+)
 from ddpref.formats.sof.writer import problem_to_sof
 from ddpref.formats.toml import problem_from_toml
 from ddpref.formats.toml.writer import problem_to_toml

@@ -8,6 +8,8 @@ from fractions import Fraction
 from functools import partial
 from itertools import product
 
+from ddpcheck.campaigns import pruning
+from ddpcheck.campaigns.pruning import Step
 from ddpref.exact.extensive import extensive_form
 from ddpref.exact.stage import stage_problem
 from ddpref.lp.convex import Minimum, minimise, tightened
@@ -15,19 +17,18 @@ from ddpref.lp.simplex import Warm
 from ddpref.model.errors import InputError
 from ddpref.model.expressions import Expression, constant
 from ddpref.model.form import Form
-from ddpref.model.graph import chain
 from ddpref.model.linear import Affine
 from ddpref.model.lowering import Lowering
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Stage
 from ddpref.runs.failures import Undecided
+from ddpref.runs.trees import horizon
 
 # A single stage has no cost-to-go, and a right solver need not take it.
 MIN_STAGES = 2
 MAX_CORNERS = 64
 SLATER_MARGIN = Fraction(1, 100)
-Step = Callable[[], Problem]
 Edit = Callable[[], Stage]
 
 
@@ -36,9 +37,11 @@ def shrunk(problem: Problem, fails: Callable[[Problem], bool]) -> Problem:
     while True:
         before = problem
         for steps in (
-            _fewer_stages,
+            pruning.fewer_nodes,
+            pruning.fewer_edges,
             _fewer_states,
-            _fewer_discounts,
+            pruning.fewer_measures,
+            pruning.fewer_discounts,
             _each_stage(_simpler),
             _each_stage(_shorter_rows),
         ):
@@ -56,50 +59,51 @@ def shrunk(problem: Problem, fails: Callable[[Problem], bool]) -> Problem:
 def _fair(step: Step) -> Problem | None:
     with suppress(InputError, Undecided):
         problem = step()
-        if all(_has_recourse(problem, t) for t in range(len(problem.stages))):
+        is_long = problem.is_cyclic or horizon(problem) >= MIN_STAGES
+        if is_long and _has_recourse(problem) and _is_bounded(problem):
             return problem
     return None
 
 
-def _has_recourse(problem: Problem, t: int) -> bool:
-    """Whether stage t is bounded, and feasible at each corner of a box around the states it can start in.
+def _has_recourse(problem: Problem) -> bool:
+    """Edges and outcomes of weight 0 count too, since a right solver may solve them."""
+    lowerings = {stage.name: Lowering(stage, problem.sign, problem.states) for stage in problem.stages}
+    return all(
+        _is_feasible_from(
+            problem.domains[0] if source is None else lowerings[source].domain, lowerings[stage.name], stage
+        )
+        for source, targets in problem.edges.items()
+        for stage in problem.stages
+        if stage.name in targets
+    )
+
+
+def _is_feasible_from(domain: Form, lowering: Lowering, stage: Stage) -> bool:
+    """At each corner of a box around the domain.
 
     An infinite side is tried far out, which is no proof, but no problem here has a limit that far.
     """
-    domain = problem.domains[t]
     sides = []
     for lower, upper in (domain.bounds[name] for name in domain.outgoing):
         sides.append({-(ONE * 2**40) if lower is None else lower, ONE * 2**40 if upper is None else upper})
     if math.prod(map(len, sides)) > MAX_CORNERS:
         return False
-    stage = problem.stages[t]
-    lowering = Lowering(stage, problem.sign, problem.states)
     for form, corner in product([lowering.form(domain.box, o) for o in stage.outcomes], product(*sides)):
         fixed = tightened(stage_problem(form, corner, ()), SLATER_MARGIN)
         if _least(replace(fixed, cost=Affine())).point is None:
             return False
-    return _least(extensive_form(problem, t, depth=1)).status == "optimal"
+    return True
+
+
+def _is_bounded(problem: Problem) -> bool:
+    """Every stage's cost is; and so are the states, if they can grow round a cycle."""
+    if problem.is_cyclic and any(None in span for domain in problem.domains for span in domain.box):
+        return False
+    return all(_least(extensive_form(problem, i, depth=1)).status == "optimal" for i in problem.nodes)
 
 
 def _least(form: Form) -> Minimum:
     return minimise(form, Warm(), ONE)
-
-
-def _fewer_stages(problem: Problem) -> Iterator[Step]:
-    stages = problem.stages
-    if len(stages) > MIN_STAGES:
-        for t in reversed(range(len(stages))):
-            kept = (*stages[:t], *stages[t + 1 :])
-            renamed = tuple(replace(stage, name=str(number)) for number, stage in enumerate(kept, 1))
-            discounts = [problem.discount(s) for s in problem.nodes if s != t]
-            yield partial(replace, problem, stages=renamed, edges=chain([s.name for s in renamed], discounts))
-
-
-def _fewer_discounts(problem: Problem) -> Iterator[Step]:
-    for source, targets in problem.edges.items():
-        if (discount := sum(targets.values())) != 1:
-            whole = {name: weight / discount for name, weight in targets.items()}
-            yield partial(replace, problem, edges={**problem.edges, source: whole})
 
 
 def _fewer_states(problem: Problem) -> Iterator[Step]:
