@@ -1,4 +1,4 @@
-"""The audit against z3, on problems with unbounded states, no recourse, outcomes, discounts and squares.
+"""The audit against z3, on problems with unbounded states, no recourse, graphs, risk measures and squares.
 
 z3 reads the stages as they were written. For a longer run, set DDPCHECK_Z3_PROBLEMS.
 """
@@ -8,12 +8,14 @@ import random
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction as F
+from itertools import permutations
 
 import pytest
 
 from ddpcheck.auditing.verdicts import audit_cuts
 from ddpref import Model, between
-from ddpref.formats.cuts import FileCut
+from ddpref.formats.cuts import FileCut, Realization
+from ddpref.formats.risk import with_risk
 
 z3 = pytest.importorskip("z3")
 
@@ -24,10 +26,10 @@ def line(chance, terms):
     return sum(chance.randint(-3, 3) * term for term in terms) + terms[0] / 4
 
 
-def linear_problem(chance):
+def linear_problem(chance, count=3):
     sign = chance.choice([1, -1])
     model = Model("min" if sign > 0 else "max")
-    for _ in range(3):
+    for _ in range(count):
         stage = model.stage(discount=chance.choice([1, "0.5"]))
         spans = [chance.choice([(0, 4), (-3, 2), (-3, 2), (1, None), (None, -1), (None, None)]) for _ in "ab"]
         states = [
@@ -44,14 +46,38 @@ def linear_problem(chance):
     return model.problem()
 
 
+def graph_problem(chance):
+    """Paths of unequal length that meet again, with discounts, edges of weight 0 and a measure at each node."""
+    choices = [("1/4", "3/4"), ("1/2", "1/4"), ("1/3", "1/2"), ("0", "1")]
+    edges = {None: {"1": F(1, 2), "2": F(1, 2)}}
+    for source, targets in (("1", "23"), ("2", "43"), ("3", "54")):
+        edges[source] = dict(zip(targets, map(F, chance.choice(choices)), strict=True))
+    edges["3"]["5"] += F(not edges["3"]["5"], 8)
+    edges["3"]["4"] -= F(sum(edges["3"].values()) > 1, 8)
+    measures = ["mean", "worst", "avar(0.4)", "1/2*mean + 1/4*avar(0.7) + 1/4*worst"]
+    problem = replace(linear_problem(chance, 5), edges=edges)
+    return with_risk(problem, {name: chance.choice(measures) for name in "123"})
+
+
+def following(problem, node):
+    """Each successor and outcome, with its weight."""
+    places = {stage.name: place for place, stage in enumerate(problem.stages, 1)}
+    return {
+        Realization(places[name], k): weight * outcome.probability
+        for name, weight in problem.edges.get(problem.stage(node).name, {}).items()
+        for k, outcome in enumerate(problem.stage(places[name]).outcomes)
+    }
+
+
 def random_cut(chance, problem, t):
     def numbers(choices):
         return tuple(F(chance.choice(choices), chance.choice([1, 2, 64])) for _ in problem.states)
 
-    outcomes = range(1, len(problem.stages[t].outcomes) + 1) if t < len(problem.stages) else ()
+    parts = list(enumerate(following(problem, t), 1))
     height, slope = F(chance.randint(-9, 9)), numbers([0, 0, 1, -1, 5, -3])
-    state, realization = chance.choice([None, numbers([1, -3])]), chance.choice([None, None, *outcomes])
-    return FileCut(str(t), t, 1, problem.sign, height, slope, state, realization)
+    state = chance.choice([None, numbers([1, -3])])
+    number, meaning = chance.choice([(None, None)] * max(len(parts), 2) + parts)
+    return FileCut(problem.names[t], t, 1, problem.sign, height, slope, state, number, (meaning,))
 
 
 def with_close_calls(problem, cuts, hairs, tolerance):
@@ -71,7 +97,7 @@ class Tail:
     def __init__(self, problem, cut):
         self.problem, self.cut, self.limits = problem, cut, []
         _, self.state = self._decide(problem.stages[cut.stage - 1], {})
-        self.cost = self._cost(cut.stage, self.state, cut.realization)
+        self.cost = self._cost(cut.stage, self.state, cut.meanings[0])
 
     def allows(self, *conditions):
         solver = z3.Solver()
@@ -111,16 +137,29 @@ class Tail:
         self.limits += (x <= z3.RealVal(limit.upper) for x, limit in limited if limit.upper is not None)
         return values, [values[state.outgoing] for state in stage.states]
 
-    def _cost(self, t, state, realization=None):
-        total = z3.RealVal(0)
-        for stage in self.problem.stages[t : t + 1]:
-            for number, outcome in enumerate(stage.outcomes, 1):
-                weight = F(number == realization) if realization else stage.discount * outcome.probability
-                if weight:
-                    known = {s.incoming: x for s, x in zip(stage.states, state, strict=True)}
-                    known |= {name: z3.RealVal(v) for name, v in outcome.values.items()}
-                    values, after = self._decide(stage, known)
-                    total += z3.RealVal(weight) * (value_of(stage.cost, values) + self._cost(t + 1, after))
+    def _cost(self, node, state, realization=None):
+        weights = {realization: F(1)} if realization else following(self.problem, node)
+        costs = []
+        for (successor, outcome), weight in weights.items():
+            if weight:
+                stage = self.problem.stage(successor)
+                known = {s.incoming: x for s, x in zip(stage.states, state, strict=True)}
+                known |= {name: z3.RealVal(v) for name, v in stage.outcomes[outcome].values.items()}
+                values, after = self._decide(stage, known)
+                costs.append((weight, value_of(stage.cost, values) + self._cost(successor, after)))
+        if realization or not costs or not (risk := self.problem.measure(node)).tails:
+            return z3.Sum([z3.RealVal(0), *(z3.RealVal(weight) * cost for weight, cost in costs)])
+        # By the definition: no better than any corner of the weights that the measure allows.
+        total = z3.FreshReal()
+        for order in permutations(costs):
+            parts = [z3.RealVal(risk.mean * weight) * cost for weight, cost in order]
+            for beta, share in risk.tails:
+                left = sum(weights.values())
+                for weight, cost in order:
+                    q = min(left, weight / beta) if beta else left
+                    parts.append(z3.RealVal(share * q) * cost)
+                    left -= q
+            self.limits.append(self.problem.sign * (total - z3.Sum(parts)) >= 0)
         return total
 
 
@@ -145,12 +184,14 @@ def verdicts_seen(problem, cuts, tolerances):
             yield row.verdict
 
 
-def test_every_linear_verdict_and_true_value_is_that_of_z3():
+@pytest.mark.parametrize(("draw", "count"), [(linear_problem, PROBLEMS), (graph_problem, PROBLEMS // 2)])
+def test_every_linear_verdict_and_true_value_is_that_of_z3(draw, count):
     seen = Counter()
-    for seed in range(PROBLEMS):
+    for seed in range(count):
         chance = random.Random(seed)
-        problem = linear_problem(chance)
-        cuts = [random_cut(chance, problem, t) for t in (1, 1, 1, 2, 2, 2, 3)]
+        problem = draw(chance)
+        nodes = (1, 1, 1, 2, 2, 2, 3) if problem.is_chain else (1, 1, 2, 2, 3, 3, 4)
+        cuts = [random_cut(chance, problem, t) for t in nodes]
         cuts = with_close_calls(problem, cuts, (0, F("1e-25"), F("0.05")), 0)
         seen.update(verdicts_seen(problem, cuts, (0, F(1, 50))))
     print(seen)

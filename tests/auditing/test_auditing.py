@@ -12,7 +12,7 @@ from ddpref import Model, Options, load, solve
 from ddpref.build import exp
 from ddpref.certifying import exact_lp, guesses
 from ddpref.exact.truth import cost_to_go, excess
-from ddpref.formats.cuts import FileCut, cuts_from_json, cuts_of, cuts_to_json, read_cuts
+from ddpref.formats.cuts import FileCut, Realization, cuts_from_json, cuts_of, cuts_to_json, read_cuts
 from ddpref.lp.answers import Solution
 from ddpref.lp.convex import Minimum
 from ddpref.model.errors import InputError
@@ -25,7 +25,8 @@ FREE = paying(lambda before, after: 0 * after)
 
 
 def cut(intercept, *slope, node=1, sign=1, state=None, realization=None):
-    return FileCut(str(node), node, 1, sign, F(intercept), tuple(map(F, slope)), state, realization)
+    meanings = (realization and Realization(node + 1, realization - 1),)
+    return FileCut(str(node), node, 1, sign, F(intercept), tuple(map(F, slope)), state, realization, meanings)
 
 
 def verdicts(problem, *cuts, **settings):
@@ -39,14 +40,8 @@ def cuts_from_highs(problem, **options):
 
 @pytest.fixture
 def no_tails(monkeypatch):
-    """Only the last stage may be solved as a tail."""
-    whole_tail = judging.whole_tail
-
-    def guarded(problem, t):
-        assert t >= len(problem.stages) - 1
-        return whole_tail(problem, t)
-
-    monkeypatch.setattr(judging, "whole_tail", guarded)
+    """Every cut has to be proved by one stage."""
+    monkeypatch.setattr(judging, "whole_tail", lambda *arguments: pytest.fail("a tail was solved"))
 
 
 @pytest.mark.parametrize("name", ["reservoir", "mixed-rows-max"])

@@ -1,10 +1,11 @@
 import json
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
 
 from commands import run
-from support import CASES
+from support import CASES, case
 
 PROBLEM, CUTS = CASES / "reservoir.sof.json", CASES / "reservoir.cuts.json"
 
@@ -59,3 +60,19 @@ def test_bad_input_is_refused_by_name(cuts, flags, words, tmp_path):
     ran = run("audit", PROBLEM, tmp_path / "cuts.json", *flags)
     assert ran.status == 2
     assert words in ran.err
+
+
+def test_cuts_trained_with_a_measure_need_it_and_the_report_says_so(tmp_path):
+    source, cuts = CASES / "reservoir-random.sof.json", tmp_path / "cuts.json"
+    run("solve", source, "--risk", "worst", "--cuts", cuts)
+    without, given = run("audit", source, cuts), run("audit", source, cuts, "--risk", "worst", "--json")
+    assert (without.status, given.status, given.json["relaxed"]) == (1, 0, False)
+    assert "--risk" in without.out and "--risk" not in given.err + run("audit", PROBLEM, CUTS).out
+
+
+def test_the_output_says_that_the_problem_was_relaxed(monkeypatch):
+    relaxed = replace(case("reservoir"), relaxed=True)
+    monkeypatch.setattr("ddpcheck.cli.audit.load_problem", lambda *arguments: relaxed)
+    ran = run("audit", PROBLEM, CUTS, "--relax", "--json")
+    assert (ran.status, ran.json["relaxed"]) == (3, True)
+    assert "5 valid, 0 invalid, 4 undecided" in ran.err and "The problem was relaxed" in ran.err

@@ -13,6 +13,7 @@ from ddpcheck.plots.sections import section
 from ddpref import Model, Options, solve
 from ddpref.instances import reservoir
 from ddpref.model.cuts import Cut, Point
+from small_graphs import priced
 from support import case
 
 
@@ -105,3 +106,15 @@ def test_there_is_a_figure_even_with_nothing_to_draw(tmp_path):
     plot_cuts(problem, {len(problem.stages): [Cut(Fraction(0), (Fraction(0),))]}, tmp_path / "cuts.png")
     assert (tmp_path / "run.pdf").read_bytes().startswith(b"%PDF")
     assert (tmp_path / "cuts.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_on_a_graph_each_node_has_its_own_cuts_and_measure(tmp_path):
+    edges = {"a": {"b": "0.5", "c": "0.5", "idle": 0}, "c": {"d": "0.5"}}
+    problem = priced(edges, {"b": [-9], "c": [-2], "d": [-4, -8], "idle": [1]}, "worst")
+    run = solve(problem).run
+    drawn = lines(draw_selection, run, section(problem, problem.names.index("c"), []))
+    x, values = drawn["true value"].get_data()
+    assert values == pytest.approx(-4 / 2 * x)
+    plot_run(run, tmp_path / "run.svg")
+    titles = [name for name in "abcd" if f'After node "{name}", under worst' in (tmp_path / "run.svg").read_text()]
+    assert titles == ["a", "c"]

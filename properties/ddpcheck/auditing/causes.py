@@ -5,11 +5,12 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 
-from ddpcheck.auditing.horizons import outcome_form
 from ddpcheck.auditing.judging import Judge, Witness
-from ddpcheck.auditing.sweep import Sweep, outcome_of
+from ddpcheck.auditing.sweep import Sweep
+from ddpcheck.auditing.targets import Target
 from ddpcheck.auditing.tolerance import TOLERANCE, Allowance
 from ddpref.formats.cuts import FileCut
+from ddpref.formats.cuts.realizations import Successors
 from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
 
@@ -23,6 +24,7 @@ CAUSES = {
     "without its own.",
     "constant": "With a constant added it would be valid: check for a lost constant in the objective.",
 }
+MAX_NEIGHBOURS = 3
 Invalid = tuple[FileCut, Witness]
 
 
@@ -42,7 +44,7 @@ def likely_causes(sweep: Sweep, invalid: Sequence[Invalid], examined: Sequence[I
             allowance = Allowance.of(changed.cut, changed.state, tolerance)
             if changed.stage == cut.stage and witness.refutes(changed.cut, allowance):
                 continue
-            judge = judges(changed.stage, outcome_of(changed))
+            judge = judges(Target(changed.stage, changed.meanings[0]))
             if judge.judge(changed.cut, allowance).verdict == "valid":
                 valid[-1].add(cause)
                 if _fits(cut, changed, witness) and _is_tight(judge, changed, allowance, witness):
@@ -74,12 +76,23 @@ def _changes(
     yield "sign", replace(cut, intercept=-cut.intercept, slope=negated)
     if cut.state is not None:
         yield "intercept", replace(cut, state=None)
-    for cause, t in (("next node", cut.stage + 1), ("previous node", cut.stage - 1)):
-        outcomes = len(problem.stages[t].outcomes) if 0 <= t < len(problem.stages) else 0
-        if (cut.realization or 1) <= outcomes:
-            yield cause, replace(cut, stage=t)
+    before = {i for i, branches in enumerate(problem.branches) if cut.stage in (b.node for b in branches)}
+    after = {branch.node for branch in problem.branches[cut.stage]}
+    for cause, nodes in (("next node", after), ("previous node", before)):
+        for node in sorted(nodes - {cut.stage})[:MAX_NEIGHBOURS]:
+            if moved := _moved(problem, cut, node):
+                yield cause, moved
     for shift in _lost_constants(problem, fault, invalid, tolerance):
         yield "constant", replace(cut, intercept=cut.intercept + problem.sign * shift)
+
+
+def _moved(problem: Problem, cut: FileCut, node: int) -> FileCut | None:
+    """The same cut at another node, if something that it could bound can happen there."""
+    possible = [(branch.node, branch.outcome) for branch in problem.branches[node]]
+    if cut.realization is None:
+        return replace(cut, stage=node) if possible else None
+    meanings = Successors(problem, node).listed()[cut.realization - 1 : cut.realization]
+    return replace(cut, stage=node, meanings=tuple(meanings)) if set(meanings) & set(possible) else None
 
 
 def _lost_constants(
@@ -87,15 +100,12 @@ def _lost_constants(
 ) -> set[Fraction]:
     """Some constant mends any cut. It counts if the objective has it, or if it mends another cut as well."""
     cut, witness = fault
-    own = total = ZERO
-    for t in reversed(range(cut.stage, len(problem.stages))):
-        if t == cut.stage and (outcome := outcome_of(cut)) is not None:
-            own = outcome_form(problem, t, outcome).cost.constant
-            total += own
-        else:
-            own = sum((weight * form.cost.constant for weight, form, _, _ in problem.branches[t]), ZERO)
-            total = own + problem.discount(t) * total
-    shifts = {own, total}
+    totals = [ZERO] * len(problem.branches)
+    for i in reversed(range(cut.stage + 1, len(totals))):
+        totals[i] = sum((b.weight * (b.form.cost.constant + totals[b.node]) for b in problem.branches[i]), ZERO)
+    branches = Target(cut.stage, cut.meanings[0]).branches(problem)
+    own = sum((branch.weight * branch.form.cost.constant for branch in branches), ZERO)
+    shifts = {own, sum((branch.weight * totals[branch.node] for branch in branches), own)}
     if (excess := witness.excess(cut.cut)) is not None:
         near = Allowance.of(cut.cut, cut.state, tolerance)(witness.state)
         others = (w.excess(c.cut) for c, w in invalid if c.stage == cut.stage and c.slope != cut.slope)

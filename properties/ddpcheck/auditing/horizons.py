@@ -1,56 +1,39 @@
-"""The cost from a stage on, as one problem in which the incoming state is free.
+"""A target as one problem in which the incoming state is free.
 
-It is the whole tail, whose least value at a state is V_t, or one stage with proved cuts in place of the
-rest, whose least value is at most V_t. Either way, any multipliers give a cut under V_t.
+It is the whole tail, whose least value at a state is the target, or one stage with proved cuts in place of
+the rest, whose least value is no higher. Either way, any multipliers give a cut under the target.
 """
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
+from ddpcheck.auditing.targets import Target, parts_of
 from ddpcheck.auditing.tolerance import Allowance
+from ddpref.certifying import exact_lp
 from ddpref.certifying.guesses import Guess, Guesser
-from ddpref.exact.extensive import extensive_form
+from ddpref.deriving.collecting import certificate
+from ddpref.exact.bounds import initial_bounds
+from ddpref.exact.extensive import form_of
 from ddpref.exact.tree import Tree, unrolled
 from ddpref.lp import convex
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row, dot, weighted_sum
-from ddpref.model.lowering import Lowering
 from ddpref.model.numbers import ONE, ZERO
-from ddpref.model.problem import Branch, Problem
+from ddpref.model.problem import Problem
+from ddpref.model.stage import RESERVED
 from ddpref.proof.below import outcome_bound
 from ddpref.proof.certificate import Multipliers, Refused
+from ddpref.proof.checker import accepted
 from ddpref.runs.failures import Undecided
 from ddpref.runs.options import Options
 from ddpref.solving.whole import solver_for
 
-# Exactly valid cuts for one stage: under V_t (the key None), and under the cost of single outcomes.
-Carried = Mapping[int | None, Sequence[Cut]]
-
-
-def outcome_form(problem: Problem, t: int, outcome: int) -> Form:
-    stage = problem.stages[t]
-    known = (branch.form for branch in problem.branches[t] if branch.outcome == outcome)
-    return next(known, None) or Lowering(stage, problem.sign, problem.states).form(
-        problem.domains[t].box, stage.outcomes[outcome]
-    )
-
-
-def given(problem: Problem, t: int, outcome: int | None) -> Problem:
-    """The problem in which V_t is what a multi-cut bounds: the cost under one outcome, not discounted.
-
-    Only `branches` changes, which is all that the extensive form reads of probabilities and discounts.
-    """
-    if outcome is None:
-        return problem
-    branches = list(problem.branches)
-    branches[t] = (Branch(ONE, outcome_form(problem, t, outcome), t + 1, outcome),)
-    known = copy(problem)
-    object.__setattr__(known, "branches", tuple(branches))
-    return known
+# Exactly valid cuts under some targets.
+Carried = Mapping[Target, Sequence[Cut]]
+THETA = f"{RESERVED}theta"
 
 
 def least(form: Form, precision: Fraction, planes: convex.Planes | None = None) -> convex.Minimum:
@@ -121,34 +104,64 @@ class Horizon:
         return Guesser(self.form, self.start)
 
 
-def whole_tail(problem: Problem, t: int) -> Horizon:
+def whole_tail(problem: Problem, target: Target) -> Horizon:
     """The caller sees to it that the tree is not too large."""
-    return Horizon(extensive_form(problem, t, depth=len(problem.stages)), Tree(problem, t).start.outgoing)
+    first = target.branches(problem) if target.realization else None
+    return _horizon(unrolled(problem, target.node, first=first))
 
 
-def one_stage(problem: Problem, t: int, later: Carried) -> Horizon | None:
-    """Stage t, where each outcome is followed by the cuts `later`. None if they do not bound V_{t+1}."""
-    after = problem.stages[t + 1]
-    weights = {
-        i: problem.discount(t + 1) * o.probability for i, o in enumerate(after.outcomes) if o.probability
-    }
-    if not all(later.get(outcome) for outcome in weights):
-        weights = {}
-    if not weights and not later.get(None):
+def one_stage(problem: Problem, target: Target, carried: Carried) -> Horizon | None:
+    """Each branch is followed by its successor's cuts. None if they do not bound what comes after it."""
+    branches, ends = list(target.branches(problem)), {}
+    for node in {branch.node for branch in branches if problem.branches[branch.node]}:
+        if (end := _cost_after(problem, node, carried)) is None:
+            return None
+        ends[node] = end
+    for i, branch in enumerate(branches):
+        if end := ends.get(branch.node):
+            form = branch.form
+            cost, bounds = weighted_sum([(ONE, form.cost), (ONE, end.cost)]), {**form.bounds, **end.bounds}
+            branches[i] = branch._replace(form=replace(form, cost=cost, bounds=bounds, rows=form.rows + end.rows))
+    return _horizon(target.tree(problem, branches))
+
+
+def _horizon(tree: Tree) -> Horizon:
+    return Horizon(form_of(tree), tree.start.outgoing)
+
+
+def _cost_after(problem: Problem, node: int, carried: Carried) -> Form | None:
+    """Rows that keep THETA above the node's single cuts, and above the risk of its multi-cuts."""
+    parts = {f"{THETA}:{i}": carried.get(part, ()) for i, part in enumerate(parts_of(problem, node))}
+    parts = parts if all(parts.values()) else {}
+    if not parts and not carried.get(Target(node)):
         return None
-    form = extensive_form(problem, t, depth=1)
-    costs, bounds, rows = dict(form.cost.terms), dict(form.bounds), list(form.rows)
-    for node in unrolled(problem, t, depth=1).levels[0]:
-        states = [node.name(name) for name in node.form.outgoing]
-        thetas = {outcome: node.name(f"#theta:{outcome}") for outcome in (None, *weights)}
-        costs[thetas[None]] = node.branch.weight
-        for outcome, theta in thetas.items():
-            bounds[theta] = Range()
-            for number, cut in enumerate(later.get(outcome, ())):
-                terms = {name: -s for name, s in zip(states, cut.slope, strict=True) if s}
-                rows.append(Row(f"{theta}/{number}", {theta: ONE, **terms}, Range(cut.intercept, None)))
-        if weights:
-            terms = {thetas[outcome]: -weight for outcome, weight in weights.items()}
-            rows.append(Row(node.name("#expectation"), {thetas[None]: ONE, **terms}, Range(ZERO, None)))
-    whole = Form(Affine(costs, form.cost.constant), bounds, tuple(rows), form.epigraphs)
-    return Horizon(whole, Tree(problem, t).start.outgoing)
+    bounds, rows = dict.fromkeys([THETA, *parts], Range()), []
+    for theta, cuts in {THETA: carried.get(Target(node), ()), **parts}.items():
+        for number, cut in enumerate(cuts):
+            terms = {name: -s for name, s in zip(problem.domains[node].outgoing, cut.slope, strict=True) if s}
+            rows.append(Row(f"{theta}/{number}", {theta: ONE, **terms}, Range(cut.intercept, None)))
+    if parts:
+        # The measure is written as in the extensive form.
+        risk, weights = problem.measure(node), problem.weights(node)
+        terms = {THETA: ONE} | {part: -risk.mean * w for part, w in zip(parts, weights, strict=True) if risk.mean}
+        for k, tail in enumerate(risk.tails):
+            threshold = f"{THETA}:threshold:{k}"
+            bounds[threshold], terms[threshold] = Range(), -tail.share * problem.discount(node)
+            for part, cap in zip(parts, tail.caps(weights), strict=True):
+                beyond = f"{part}:beyond:{k}"
+                bounds[beyond], terms[beyond] = Range(ZERO, None), -tail.share * cap
+                rows.append(Row(beyond, {beyond: ONE, part: -ONE, threshold: ONE}, Range(ZERO, None)))
+        rows.append(Row(f"{THETA}:risk", terms, Range(ZERO, None)))
+    return Form(Affine({THETA: ONE}), bounds, tuple(rows))
+
+
+def floors_round_cycles(problem: Problem) -> dict[Target, list[Cut]]:
+    """Flat bounds, which the checker has accepted, for the nodes that a sweep needs before it reaches them."""
+    bounds = initial_bounds(problem, Options(), exact_lp.solve)
+    needed = {b.node for i, branches in enumerate(problem.branches) for b in branches if b.node <= i}
+    found: dict[Target, list[Cut]] = {}
+    for node, proved in enumerate(bounds):
+        if proved and node in needed and Target(node) not in found:
+            true = accepted(problem, certificate(problem, proved)).cuts
+            found |= {Target(i): [each.cut for each in cuts] for i, cuts in enumerate(true) if cuts}
+    return found

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Literal
 
 from ddpcheck.auditing.horizons import Carried, Horizon, multipliers_of, one_stage, whole_tail
+from ddpcheck.auditing.targets import Target
 from ddpcheck.auditing.tolerance import TOLERANCE, Allowance
 from ddpref.deriving.cuts import shortened
 from ddpref.highs.matrix import double
@@ -18,7 +19,7 @@ from ddpref.model.cuts import Cut, Point
 from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
 from ddpref.runs.failures import Undecided
-from ddpref.runs.trees import is_walkable, tree_size
+from ddpref.runs.trees import tree_size
 
 DIGITS = 30
 COARSE, FINEST = Fraction(1, 100), Fraction(1, 10**10)
@@ -53,18 +54,19 @@ VALID = Ruling("valid")
 
 
 class Judge:
-    """Judges cuts under V_t, given exactly valid cuts for the next stage, and collects such cuts itself."""
+    """Judges cuts under a target, given exactly valid cuts for later nodes, and collects such cuts itself."""
 
-    def __init__(self, problem: Problem, t: int, later: Carried) -> None:
-        self._problem, self._t = problem, t
-        self._is_last = t >= len(problem.stages) - 1
-        self._stage = self._tail if self._is_last else one_stage(problem, t, later)
+    def __init__(self, problem: Problem, target: Target, carried: Carried) -> None:
+        self._problem, self._target = problem, target
+        self._after = [branch.node for branch in target.branches(problem)]
+        self._is_last = not any(problem.branches[node] for node in self._after)
+        self._stage = one_stage(problem, target, carried)
         self._witnesses: list[Witness] = []
         self._found: dict[Cut, None] = {}
 
     @property
     def proved(self) -> list[Cut]:
-        return list(dict.fromkeys(shortened(self._problem, self._t, cut, DIGITS) for cut in self._found))
+        return [shortened(self._problem, self._target.node, cut, DIGITS) for cut in self._found]
 
     def prove_floor(self) -> None:
         """Find the best flat bound, on which solvers rest their first cuts without writing it down."""
@@ -95,18 +97,24 @@ class Judge:
             with suppress(Undecided):
                 if self._exactly(self._stage, cut, allowance) is None:
                     return VALID
-        if not self._is_last and not is_walkable(self._problem, self._t):
-            raise Undecided(
-                "the next stage's cuts do not prove it, and the scenario tree is too large to solve"
-            )
+        if self._tail is None:
+            size = "has no end" if self._problem.is_cyclic else "is too large to solve"
+            raise Undecided(f"the next nodes' cuts do not prove it, and the scenario tree {size}")
         if self._tail.form.curves and self._by_guess(self._tail, cut, allowance) == "valid":
             return VALID
         witness = self._exactly(self._tail, cut, allowance)
-        return VALID if witness is None else Ruling("invalid", self._sharpened(witness))
+        return VALID if witness is None else Ruling("invalid", self._sharpened(self._tail, witness))
 
     @cached_property
-    def _tail(self) -> Horizon:
-        return whole_tail(self._problem, self._t)
+    def _tail(self) -> Horizon | None:
+        if self._is_last:
+            return self._stage
+        return whole_tail(self._problem, self._target) if self._target.can_be_unrolled(self._problem) else None
+
+    @cached_property
+    def _is_small(self) -> bool:
+        sizes = {node: 1 + tree_size(self._problem, node) for node in set(self._after)}
+        return sum(sizes[node] for node in self._after) <= SMALL_TAIL
 
     def _by_guess(
         self, horizon: Horizon, cut: Cut, allowance: Allowance
@@ -147,18 +155,18 @@ class Judge:
 
     def _keep_and_compare(self, proved: Cut, cut: Cut, allowance: Allowance) -> bool:
         self._found[proved] = None
-        return allowance.excuses(cut, proved, self._problem.domains[self._t])
+        return allowance.excuses(cut, proved, self._problem.domains[self._target.node])
 
-    def _sharpened(self, witness: Witness) -> Witness:
+    def _sharpened(self, tail: Horizon, witness: Witness) -> Witness:
         """The witness with the true value at its state, or the best that is known of it."""
-        curves = self._tail.form.curves
+        curves = tail.form.curves
         if not witness.is_exact and (known := witness.value) is not None:
             with suppress(Undecided):
-                truth = self._tail.at(witness.state, TOLERANCE)
+                truth = tail.at(witness.state, TOLERANCE)
                 if truth.status == "unbounded":
                     witness = Witness(witness.state, None, True)
                 elif truth.upper is not None:
                     witness = Witness(witness.state, min(truth.upper, known), not curves)
-        if curves or tree_size(self._problem, self._t) > SMALL_TAIL:
+        if curves or not self._is_small:
             self._witnesses.append(witness)
         return witness

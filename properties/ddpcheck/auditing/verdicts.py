@@ -12,6 +12,7 @@ from ddpcheck.auditing.causes import CAUSES, likely_causes
 from ddpcheck.auditing.horizons import least
 from ddpcheck.auditing.judging import Ruling
 from ddpcheck.auditing.sweep import Sweep
+from ddpcheck.auditing.targets import Target
 from ddpcheck.auditing.tolerance import TOLERANCE
 from ddpref.exact.extensive import extensive_form
 from ddpref.formats.cuts import FileCut, cuts_from_json, read_cuts
@@ -60,13 +61,16 @@ class CutVerdict:
 class Audit:
     """`cuts` is in the file's order. `bound` is proved. `optimum` is an enclosure, where one is known.
 
-    `distance` is from the bound to the far end of that enclosure.
+    `distance` is from the bound to the far end of that enclosure. If the problem was `relaxed`, the optimum
+    is the relaxation's. `suggests_risk` says that a risk measure, which the problem lacks, could be the fault.
     """
 
     cuts: tuple[CutVerdict, ...]
     bound: Fraction | None
     optimum: Range | None
     distance: Fraction | None
+    relaxed: bool
+    suggests_risk: bool
 
 
 def audit(
@@ -93,7 +97,7 @@ def audit_cuts(
     time_limit: float | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Audit:
-    if not cuts and len(problem.stages) > 1:
+    if not cuts and len(problem.nodes) > 1:
         raise InputError("there are no cuts to audit; write them after the solver has run")
     if time_limit is not None and not time_limit > 0:
         raise InputError("the time limit must be above 0")
@@ -116,7 +120,18 @@ def audit_cuts(
     unjudged = Ruling("undecided", reason=stopped)
     rows = (verdict_on(problem, cut, rulings.get(i, unjudged), causes.get(i)) for i, cut in enumerate(cuts))
     bound, far = sweep.bound(), optimum and (optimum.upper if problem.sign > 0 else optimum.lower)
-    return Audit(tuple(rows), bound, optimum, None if bound is None or far is None else abs(far - bound))
+    distance = None if bound is None or far is None else abs(far - bound)
+    wrong = {Target(cuts[i].stage, cuts[i].meanings[0]) for i, ruling in rulings.items() if ruling.witness}
+    return Audit(tuple(rows), bound, optimum, distance, problem.relaxed, _suggests_risk(problem, wrong))
+
+
+def _suggests_risk(problem: Problem, wrong: set[Target]) -> bool:
+    """A measure can raise a cost only where there is a choice of branches, at the node or after it."""
+    choice = [False] * len(problem.branches)
+    for i, branches in reversed(list(enumerate(problem.branches))):
+        choice[i] = len(branches) > 1 or any(choice[branch.node] for branch in branches)
+    raised = [choice[part.node if part else node] for node, part in wrong]
+    return not problem.risk and bool(raised) and all(raised)
 
 
 def checked_tolerance(tolerance: Number) -> Fraction:
@@ -154,7 +169,7 @@ def verdict_on(problem: Problem, cut: FileCut, ruling: Ruling, cause: str | None
 
 
 def _optimum(problem: Problem) -> Range | None:
-    variables = tree_size(problem) * len(problem.branches[-2][0].form.bounds)
+    variables = tree_size(problem) * len(problem.branches[problem.nodes[-1]][0].form.bounds)
     if is_walkable(problem) and variables <= MAX_VARIABLES:
         with suppress(Undecided, clock.TimeUp), clock.limit(EXTRA_SECONDS):
             minimum = least(extensive_form(problem), OPTIMUM_PRECISION)
@@ -169,13 +184,13 @@ def _short(value: Fraction) -> str:
 
 
 def explanation(problem: Problem, row: CutVerdict) -> str:
-    """Why a cut is invalid or undecided."""
+    """Why a cut is invalid or undecided, or is valid with nothing to bound."""
     is_min = problem.sense == "min"
     name = f'Cut {row.index} of node "{row.node}"'
     if row.realization:
         name += f" (realization {row.realization})"
     if row.state is None or row.cut_value is None:
-        return f"{name} is undecided: {row.reason}."
+        return f"{name} is {row.verdict}: {row.reason}."
     truth = "is unbounded"
     if row.true_value is not None and row.excess is not None:
         side, excess = ("", "") if row.exact else ("at most " if is_min else "at least ", "at least ")
@@ -185,8 +200,8 @@ def explanation(problem: Problem, row: CutVerdict) -> str:
         f"  at {state_text(problem, list(row.state.values()))}   "
         f"the cut gives {number(row.cut_value)}, the true value {truth}",
     ]
-    if row.node == problem.stages[-1].name:
-        lines.append("  This is the last node, and nothing comes after it.")
+    if not any(problem.edges.get(row.node, {}).values()) and not row.realization:
+        lines.append("  This is the last node on its path, and nothing comes after it.")
     if row.cause:
         lines.append(f"  {CAUSES[row.cause]}")
     return "\n".join(lines)

@@ -34,7 +34,7 @@ SHOWN = 10
 DETAILS = {
     "valid": (),
     "invalid": ("state", "cut_value", "true_value", "excess", "exact", "cause"),
-    "undecided": ("reason",),
+    "undecided": (),
 }
 
 
@@ -74,7 +74,7 @@ def audit(
     if as_json:
         rows = [_row(row) for row in found.cuts]
         optimum = found.optimum and {"lower": found.optimum.lower, "upper": found.optimum.upper}
-        summary = {"bound": found.bound, "optimum": optimum, "distance": found.distance}
+        summary = {"bound": found.bound, "optimum": optimum, "distance": found.distance, "relaxed": found.relaxed}
         emit({"cuts": rows, "tolerance": allowed, **summary})
     verdicts = {row.verdict for row in found.cuts}
     if "invalid" in verdicts:
@@ -84,7 +84,8 @@ def audit(
 
 def _row(row: CutVerdict) -> dict[str, object]:
     keys = ["node", "index", *["realization"] * (row.realization is not None), "verdict"]
-    return {key: getattr(row, key) for key in (*keys, *DETAILS[row.verdict])}
+    keys += [*DETAILS[row.verdict], *["reason"] * bool(row.reason)]
+    return {key: getattr(row, key) for key in keys}
 
 
 def _report(problem: Problem, found: Audit, tolerance: Fraction) -> None:
@@ -97,28 +98,37 @@ def _report(problem: Problem, found: Audit, tolerance: Fraction) -> None:
         say(explanation(problem, row))
     if len(invalid) > SHOWN:
         say(f"{len(invalid) - SHOWN:,} more cuts are invalid; --json lists them all.")
+    if found.suggests_risk:
+        say(
+            "They were judged against the expectation. If they were trained with a risk measure, which a cut "
+            'file does not record, give it by --risk, such as --risk "1/2*mean + 1/2*avar(0.25)".'
+        )
     reasons: dict[str, list[CutVerdict]] = defaultdict(list)
-    for row in rows["undecided"]:
-        reasons[row.reason].append(row)
+    for row in found.cuts:
+        if row.reason:
+            reasons[row.reason].append(row)
     for first, *others in reasons.values():
         say(explanation(problem, first) + f" The same goes for {len(others):,} more." * bool(others))
 
     verdicts = ", ".join(f"{len(rows[verdict]):,} {verdict}" for verdict in rows)
     total = "1 cut" if len(found.cuts) == 1 else f"{len(found.cuts):,} cuts"
     say(f"{total}: {verdicts} (tolerance {decimal(tolerance)}).")
+    if found.relaxed:
+        say("The problem was relaxed: its integer variables were taken to be continuous.")
     side = "lower" if problem.sense == "min" else "upper"
     if found.bound is None:
         say(f"No {side} bound was proved.")
         return
     say(f"Made exactly valid, they prove the {side} bound {decimal(found.bound, side)}.")
+    optimum = "The relaxation's optimum" if found.relaxed else "The optimum"
     if found.optimum is None or found.distance is None:
-        say("The optimum was not computed; `ddpcheck solve` bounds it.")
+        say(f"{optimum} was not computed; `ddpcheck solve` bounds it.")
         return
     distance = decimal(found.distance, "upper", 4)
     if found.optimum.lower is not None and found.optimum.lower == found.optimum.upper:
-        say(f"The optimum is {number(found.optimum.lower)}, at a distance of {distance}.")
+        say(f"{optimum} is {number(found.optimum.lower)}, at a distance of {distance}.")
     else:
-        say(f"The optimum is at a distance of at most {distance}.")
+        say(f"{optimum} is at a distance of at most {distance}.")
 
 
 def _plot(problem: Problem, read: list[FileCut], found: Audit, path: Path) -> None:

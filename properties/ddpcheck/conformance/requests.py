@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from ddpcheck.auditing.horizons import given, least
-from ddpref.exact.extensive import extensive_form
+from ddpcheck.auditing.horizons import least
+from ddpcheck.auditing.targets import Target
+from ddpref.exact.extensive import extensive_form, form_of
 from ddpref.exact.tree import unrolled
+from ddpref.formats.cuts import Realization
 from ddpref.formats.saving import json_text
 from ddpref.formats.sof.writer import problem_to_sof
 from ddpref.lp import convex
@@ -65,8 +67,8 @@ def _bound(problem: Problem) -> int:
     """A negative power of ten under every cost-to-go, of any outcome and with or without its discount."""
     total = ZERO
     for t, stage in enumerate(problem.stages[1:], 1):
-        outcomes = (given(problem, t, outcome) for outcome in range(len(stage.outcomes)))
-        minima = [least(extensive_form(known, t, depth=1), ONE) for known in outcomes]
+        parts = (Target(t, Realization(t + 1, outcome)) for outcome in range(len(stage.outcomes)))
+        minima = [least(form_of(unrolled(problem, t, depth=1, first=p.branches(problem))), ONE) for p in parts]
         if any(minimum.status == "unbounded" for minimum in minima):
             raise InputError(
                 f'the cost of stage "{stage.name}" has no bound over the states that it can start in, '

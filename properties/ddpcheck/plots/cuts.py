@@ -1,4 +1,4 @@
-"""Cuts over the true cost-to-go. `cuts[t]` are meant to lie under V_t, in the minimising form."""
+"""Cuts over the true cost-to-go. `cuts[i]` are meant to lie under W_i, in the minimising form."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from ddpcheck.plots.canvas import label, panels
 from ddpcheck.plots.sections import Section, section
+from ddpref.formats.risk import risk_text
 from ddpref.highs.matrix import double
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.problem import Problem
@@ -27,14 +28,14 @@ def plot_cuts(
     path: Path,
     invalid: Mapping[int, Sequence[tuple[Cut, Point]]] | None = None,
 ) -> None:
-    """A panel for each of a few stages. Those with `invalid` cuts, each with its witness, come first."""
+    """A panel for each of a few nodes. Those with `invalid` cuts, each with its witness, come first."""
     invalid = invalid or {}
-    stages = spread((t for t in invalid if invalid[t]), MAX_PANELS)
-    stages += spread((t for t in cuts if cuts[t] and t not in stages), MAX_PANELS - len(stages))
-    stages = sorted(t for t in stages if 0 < t < len(problem.stages) and problem.states)
-    with panels(path, len(stages) or 1, label(problem.name)) as all_axes:
+    possible = drawable(problem)
+    nodes = spread((t for t in possible if invalid.get(t)), MAX_PANELS)
+    nodes += spread((t for t in possible if cuts.get(t) and t not in nodes), MAX_PANELS - len(nodes))
+    with panels(path, len(nodes) or 1, label(problem.name)) as all_axes:
         all_axes[0].set_title("There are no cuts to draw")
-        for axes, t in zip(all_axes, stages, strict=False):
+        for axes, t in zip(all_axes, sorted(nodes), strict=False):
             faults = dict(invalid.get(t, ()))
             line = section(problem, t, list(faults.values()))
             right = [cut for cut in cuts.get(t, ()) if cut not in faults]
@@ -42,9 +43,14 @@ def plot_cuts(
             draw_cuts(axes, line, {"cuts": right, "invalid cuts": list(faults)}, witnesses=witnesses)
 
 
-def spread(stages: Iterable[int], count: int) -> list[int]:
-    """At most `count` of the stages, evenly spaced."""
-    found = sorted(stages)
+def drawable(problem: Problem) -> list[int]:
+    """The nodes that have a cost after them, and a state to draw it over."""
+    return [node for node in problem.nodes[1:] if problem.branches[node] and problem.states]
+
+
+def spread(nodes: Iterable[int], count: int) -> list[int]:
+    """At most `count` of the nodes, evenly spaced."""
+    found = sorted(nodes)
     return [found[round(place)] for place in np.linspace(0, len(found) - 1, min(count, len(found)))]
 
 
@@ -85,8 +91,10 @@ def draw_cuts(
 
     others = zip(problem.states[1:], line.others, strict=True)
     held = label(", ".join(f"{name} = {double(value):.4g}" for name, value in others))
+    risk = problem.measure(line.node)
     axes.set(
-        title=f'After stage "{label(problem.stages[line.t - 1].name)}"',
+        title=f'After {"stage" if problem.is_chain else "node"} "{label(problem.stage(line.node).name)}"'
+        + f", under {label(risk_text(risk))}" * bool(risk.tails),
         xlabel=label(problem.states[0]) + (f"\nat {held}" if held else ""),
         ylabel="cost-to-go" if problem.sense == "min" else "value-to-go",
     )

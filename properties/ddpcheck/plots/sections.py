@@ -31,13 +31,13 @@ CONVEX_TOLERANCE = Fraction(1, 1000)
 
 @dataclass(frozen=True)
 class Section:
-    """States with which stage t starts: the first runs from `low` to `high`, and the rest are `others`.
+    """States in which the node ends: the first runs from `low` to `high`, and the rest are `others`.
 
     Where the line meets the domain in the one point `only`, it runs on past that, to show the slopes.
     """
 
     problem: Problem
-    t: int
+    node: int
     low: float
     high: float
     others: tuple[Fraction, ...] = ()
@@ -49,11 +49,11 @@ class Section:
         return self.problem.sign * (double(rest) + double(cut.slope[0]) * x)
 
     def truth(self, also: Sequence[float] = ()) -> tuple[Floats, Floats] | None:
-        """V_t at even steps and at `also`, NaN where it is infinite. None if that would take too long."""
-        problem, t = self.problem, self.t
+        """W_node at even steps and at `also`, NaN where it is infinite. None if that would take too long."""
+        problem, node = self.problem, self.node
         if (
-            not is_walkable(problem, t)
-            or tree_size(problem, t) * len(problem.branches[t][0].form.bounds) > MAX_VARIABLES
+            not is_walkable(problem, node)
+            or tree_size(problem, node) * len(problem.branches[node][0].form.bounds) > MAX_VARIABLES
         ):
             return None
         x = np.union1d(np.linspace(self.low, self.high, 201 if problem.is_linear else 25), also)
@@ -63,8 +63,8 @@ class Section:
         return None
 
     def _linear(self) -> Callable[[float], float]:
-        tail = extensive_form(self.problem, self.t, (ONE, *self.others))
-        highs = solver.load(matrix_of(tail, Tree(self.problem, self.t).start.outgoing))
+        tail = extensive_form(self.problem, self.node, (ONE, *self.others))
+        highs = solver.load(matrix_of(tail, Tree(self.problem, self.node).start.outgoing))
 
         def value(first: float) -> float:
             clock.check()
@@ -77,16 +77,16 @@ class Section:
         planes = convex.Planes()
 
         def value(first: float) -> float:
-            tail = extensive_form(self.problem, self.t, (rational(round(first, 12)), *self.others))
+            tail = extensive_form(self.problem, self.node, (rational(round(first, 12)), *self.others))
             lower = convex.minimise(tail, exact_lp.solve, CONVEX_TOLERANCE, planes).lower
             return nan if lower is None else double(lower)
 
         return value
 
 
-def section(problem: Problem, t: int, points: Sequence[Sequence[Fraction]]) -> Section:
+def section(problem: Problem, node: int, points: Sequence[Sequence[Fraction]]) -> Section:
     """Through the last point and across the domain, or some way past the points where that has no end."""
-    domain = problem.domains[t]
+    domain = problem.domains[node]
     if not points:
         inside = convex.minimise(replace(domain, cost=Affine()), exact_lp.solve).point
         points = [[inside[name] for name in domain.outgoing] if inside else list(problem.initial.values())]
@@ -103,5 +103,5 @@ def section(problem: Problem, t: int, points: Sequence[Sequence[Fraction]]) -> S
             if least is not None and abs(least) < FAR * margin:
                 ends[end] = double(sign * least)
     if ends[1] - ends[0] <= 1e-6 * margin:
-        return Section(problem, t, seen[-1] - margin, seen[-1] + margin, others, only=seen[-1])
-    return Section(problem, t, ends[0], ends[1], others)
+        return Section(problem, node, seen[-1] - margin, seen[-1] + margin, others, only=seen[-1])
+    return Section(problem, node, ends[0], ends[1], others)

@@ -2,13 +2,14 @@
 
 from ddpref.formats.cuts.csv_layout import cuts_from_csv, cuts_to_csv
 from ddpref.formats.cuts.json_layout import cuts_from_json, cuts_to_json
+from ddpref.formats.cuts.realizations import Realization
 from ddpref.formats.cuts.records import FileCut, cuts_of
 from ddpref.formats.files import FilePath, located, parse_json, read_text, suffix
 from ddpref.formats.saving import json_text, write_text
 from ddpref.model.problem import Problem
 from ddpref.runs.record import Run
 
-__all__ = ["FileCut", "cuts_from_json", "cuts_of", "cuts_to_json", "read_cuts", "write_cuts"]
+__all__ = ["FileCut", "Realization", "cuts_from_json", "cuts_of", "cuts_to_json", "read_cuts", "write_cuts"]
 
 
 def read_cuts(path: FilePath, problem: Problem) -> list[FileCut]:

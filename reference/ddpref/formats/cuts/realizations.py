@@ -37,7 +37,7 @@ class Successors:
 
     def __init__(self, problem: Problem, node: int, places: dict[str, int] | None = None) -> None:
         places = places or places_of(problem)
-        edges = problem.edges.get(problem.stage(node).name, {})
+        edges = problem.edges.get(problem.stage(node).name if node else None, {})
         names = sorted(edges, key=natural)
         self._risk = problem.measure(node)
         self._weights = {
