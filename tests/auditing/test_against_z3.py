@@ -47,7 +47,7 @@ def linear_problem(chance, count=3):
 
 
 def graph_problem(chance):
-    """Paths of unequal length that meet again, with discounts, edges of weight 0 and a measure at each node."""
+    """Paths of unequal length that meet again, with discounts, edges of weight 0 and mixed measures."""
     choices = [("1/4", "3/4"), ("1/2", "1/4"), ("1/3", "1/2"), ("0", "1")]
     edges = {None: {"1": F(1, 2), "2": F(1, 2)}}
     for source, targets in (("1", "23"), ("2", "43"), ("3", "54")):

@@ -108,7 +108,8 @@ def test_risk_is_suggested_where_a_measure_could_be_missing(risk, node, slope, e
 
 @pytest.mark.skipif(not PUBLIC.exists(), reason="needs files that SDDP.jl wrote")
 @pytest.mark.parametrize(
-    "name", ["hydro_markov_eavar_multi", "hydro_max_avar_single", "hydro_valley_6", "hydro_discounted_avar_single"]
+    "name",
+    ["hydro_markov_eavar_multi", "hydro_max_avar_single", "hydro_valley_6", "hydro_discounted_avar_single"],
 )
 def test_sddp_jls_cuts_raise_an_alarm_only_where_it_solved_another_problem(name):
     folder = PUBLIC / "sddpjl"

@@ -116,5 +116,7 @@ def test_on_a_graph_each_node_has_its_own_cuts_and_measure(tmp_path):
     x, values = drawn["true value"].get_data()
     assert values == pytest.approx(-4 / 2 * x)
     plot_run(run, tmp_path / "run.svg")
-    titles = [name for name in "abcd" if f'After node "{name}", under worst' in (tmp_path / "run.svg").read_text()]
+    titles = [
+        name for name in "abcd" if f'After node "{name}", under worst' in (tmp_path / "run.svg").read_text()
+    ]
     assert titles == ["a", "c"]

@@ -102,7 +102,9 @@ def _lost_constants(
     cut, witness = fault
     totals = [ZERO] * len(problem.branches)
     for i in reversed(range(cut.stage + 1, len(totals))):
-        totals[i] = sum((b.weight * (b.form.cost.constant + totals[b.node]) for b in problem.branches[i]), ZERO)
+        totals[i] = sum(
+            (b.weight * (b.form.cost.constant + totals[b.node]) for b in problem.branches[i]), ZERO
+        )
     branches = Target(cut.stage, cut.meanings[0]).branches(problem)
     own = sum((branch.weight * branch.form.cost.constant for branch in branches), ZERO)
     shifts = {own, sum((branch.weight * totals[branch.node] for branch in branches), own)}

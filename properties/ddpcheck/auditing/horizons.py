@@ -121,7 +121,9 @@ def one_stage(problem: Problem, target: Target, carried: Carried) -> Horizon | N
         if end := ends.get(branch.node):
             form = branch.form
             cost, bounds = weighted_sum([(ONE, form.cost), (ONE, end.cost)]), {**form.bounds, **end.bounds}
-            branches[i] = branch._replace(form=replace(form, cost=cost, bounds=bounds, rows=form.rows + end.rows))
+            branches[i] = branch._replace(
+                form=replace(form, cost=cost, bounds=bounds, rows=form.rows + end.rows)
+            )
     return _horizon(target.tree(problem, branches))
 
 
@@ -143,7 +145,9 @@ def _cost_after(problem: Problem, node: int, carried: Carried) -> Form | None:
     if parts:
         # The measure is written as in the extensive form.
         risk, weights = problem.measure(node), problem.weights(node)
-        terms = {THETA: ONE} | {part: -risk.mean * w for part, w in zip(parts, weights, strict=True) if risk.mean}
+        terms = {THETA: ONE} | {
+            part: -risk.mean * w for part, w in zip(parts, weights, strict=True) if risk.mean
+        }
         for k, tail in enumerate(risk.tails):
             threshold = f"{THETA}:threshold:{k}"
             bounds[threshold], terms[threshold] = Range(), -tail.share * problem.discount(node)
@@ -156,7 +160,7 @@ def _cost_after(problem: Problem, node: int, carried: Carried) -> Form | None:
 
 
 def floors_round_cycles(problem: Problem) -> dict[Target, list[Cut]]:
-    """Flat bounds, which the checker has accepted, for the nodes that a sweep needs before it reaches them."""
+    """Flat bounds, which the checker has accepted, for nodes that a sweep needs before it reaches them."""
     bounds = initial_bounds(problem, Options(), exact_lp.solve)
     needed = {b.node for i, branches in enumerate(problem.branches) for b in branches if b.node <= i}
     found: dict[Target, list[Cut]] = {}

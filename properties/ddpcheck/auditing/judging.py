@@ -109,7 +109,9 @@ class Judge:
     def _tail(self) -> Horizon | None:
         if self._is_last:
             return self._stage
-        return whole_tail(self._problem, self._target) if self._target.can_be_unrolled(self._problem) else None
+        return (
+            whole_tail(self._problem, self._target) if self._target.can_be_unrolled(self._problem) else None
+        )
 
     @cached_property
     def _is_small(self) -> bool:

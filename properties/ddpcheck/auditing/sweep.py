@@ -49,7 +49,9 @@ class Sweep:
             found[position][meaning] = ruling
             left[node] -= 1
             if not left[node]:
-                yield from zip(found, settled(self.problem, [(cuts[p], found[p]) for p in found]), strict=True)
+                yield from zip(
+                    found, settled(self.problem, [(cuts[p], found[p]) for p in found]), strict=True
+                )
 
     def judge(self, target: Target) -> Judge:
         return Judge(self.problem, target, self._carried)

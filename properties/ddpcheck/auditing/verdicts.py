@@ -62,7 +62,7 @@ class Audit:
     """`cuts` is in the file's order. `bound` is proved. `optimum` is an enclosure, where one is known.
 
     `distance` is from the bound to the far end of that enclosure. If the problem was `relaxed`, the optimum
-    is the relaxation's. `suggests_risk` says that a risk measure, which the problem lacks, could be the fault.
+    is the relaxation's. `suggests_risk` says that a missing risk measure could explain the invalid cuts.
     """
 
     cuts: tuple[CutVerdict, ...]

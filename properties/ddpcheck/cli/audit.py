@@ -74,7 +74,12 @@ def audit(
     if as_json:
         rows = [_row(row) for row in found.cuts]
         optimum = found.optimum and {"lower": found.optimum.lower, "upper": found.optimum.upper}
-        summary = {"bound": found.bound, "optimum": optimum, "distance": found.distance, "relaxed": found.relaxed}
+        summary = {
+            "bound": found.bound,
+            "optimum": optimum,
+            "distance": found.distance,
+            "relaxed": found.relaxed,
+        }
         emit({"cuts": rows, "tolerance": allowed, **summary})
     verdicts = {row.verdict for row in found.cuts}
     if "invalid" in verdicts:

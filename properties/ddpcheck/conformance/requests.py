@@ -68,7 +68,9 @@ def _bound(problem: Problem) -> int:
     total = ZERO
     for t, stage in enumerate(problem.stages[1:], 1):
         parts = (Target(t, Realization(t + 1, outcome)) for outcome in range(len(stage.outcomes)))
-        minima = [least(form_of(unrolled(problem, t, depth=1, first=p.branches(problem))), ONE) for p in parts]
+        minima = [
+            least(form_of(unrolled(problem, t, depth=1, first=p.branches(problem))), ONE) for p in parts
+        ]
         if any(minimum.status == "unbounded" for minimum in minima):
             raise InputError(
                 f'the cost of stage "{stage.name}" has no bound over the states that it can start in, '
