@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ddpref.build import Model, between, exp, from_matrices, log, maximum, minimum, norm, pos, sqrt
+    from ddpref.build import Model, between, exp, from_matrices, lag, log, maximum, minimum, norm, pos, sqrt
     from ddpref.formats.certificates import read_certificate, write_certificate
     from ddpref.formats.runs import read_run
     from ddpref.formats.writers import write_problem
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Cut", "InputError", "Model", "Options", "Problem", "Refused", "Result", "between", "exp",
-    "from_matrices", "load", "log", "maximum", "minimum", "norm", "pos", "read_certificate", "read_run",
-    "solve", "sqrt", "verify", "write_certificate", "write_problem",
+    "from_matrices", "lag", "load", "log", "maximum", "minimum", "norm", "pos", "read_certificate",
+    "read_run", "solve", "sqrt", "verify", "write_certificate", "write_problem",
 ]  # fmt: skip
 
 _HOMES = {

@@ -7,7 +7,7 @@ from support import CASES, case
 def test_a_problem_goes_to_toml_and_back_unchanged(tmp_path):
     toml, sof = tmp_path / "a.toml", tmp_path / "a.sof.json"
     assert "every number exact" in run("convert", CASES / "exp-log.sof.json", toml).out
-    assert run("convert", toml, sof, "--json").json == {"written": str(sof), "changes": []}
+    assert run("convert", toml, sof, "--json").json == {"written": str(sof), "changes": [], "relaxed": False}
     assert read_problem(sof) == case("exp-log")
 
 

@@ -20,7 +20,7 @@ def test_a_certificate_comes_back_equal(name, tmp_path):
     certificate = solve(case(name), Options(max_iterations=2)).certificate
     write_certificate(certificate, tmp_path / "a.json.gz")
     assert read_certificate(tmp_path / "a.json.gz") == certificate
-    assert certificate.cuts
+    assert certificate.feasibility_cuts if certificate.infeasible else certificate.cuts
 
 
 def test_a_certificate_can_hold_numbers_past_pythons_limit_on_digits(tmp_path):
@@ -32,11 +32,11 @@ def test_a_certificate_can_hold_numbers_past_pythons_limit_on_digits(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "reads version 1, not 2"),
+        ('"version": ', '"version": 3', "reads version 2, not 3"),
         ("ddpcheck certificate", "other", "not a ddpcheck certificate"),
         ('"decisions"', '"decision"', 'Did you mean "decisions"'),
         ('"infeasible": false', '"infeasible": "no"', "true or false"),
-        ('"cuts": {"', '"cuts": {"0', r"cuts\[1\]\[1\].outcomes\[1\].cuts: .* not the number of a cut"),
+        ('"cuts": {"', '"cuts": {"0', r"cuts\[1\]\[1\].outcomes\[1\].cuts: .* not the number of one of"),
         ('"intercept": "', '"intercept": "x', "intercept: .* not a finite number"),
     ],
 )

@@ -55,13 +55,14 @@ def lowered(problem):
     return [
         (
             weight,
+            place,
             form.cost,
             form.bounds,
             [(row.name, row.terms, row.sides) for row in form.rows],
             len(form.curves),
         )
         for branches in problem.branches
-        for weight, form in branches
+        for weight, form, *place in branches
     ]
 
 
@@ -172,7 +173,7 @@ def test_odd_names_stay_apart_in_the_extensive_form_and_changes_are_noted(file, 
     ("source", "file", "message"),
     [
         ("smoothing", "a.mps", "linear"),
-        ("reservoir:T=24", "a.lp", "too many"),
+        ("reservoir:T=24", "a.lp", "over 20,000 nodes"),
         ("workshop", "a.txt", "must end in"),
     ],
 )

@@ -72,7 +72,10 @@ def first_stage(changes):
 
 def test_edges_give_the_order_and_the_discounts():
     problem = problem_from_sof(document())
-    assert [(stage.name, stage.discount) for stage in problem.stages] == [("a", 1), ("b", F(1, 2))]
+    assert [(stage.name, problem.discount(t)) for t, stage in enumerate(problem.stages)] == [
+        ("a", 1),
+        ("b", F(1, 2)),
+    ]
     assert problem.initial == {"s": F(1, 10)}
     assert solve(problem).lower == F(3, 2)
 
@@ -153,13 +156,16 @@ def test_versions_before_1_are_read():
     ("changes", "message"),
     [
         ({"version.major": 2}, "0.x and 1.0, not 2.0"),
-        ({"root.successors": {"a": 0.5, "b": 0.5}}, "Markov"),
-        ({"nodes.b.successors": {"a": 0.9}}, 'cyclic: node "b" leads back to "a"'),
-        ({"nodes.b.successors": {"b": 0.9}}, "cyclic"),
-        ({"nodes.a.successors": {}}, "at nodes.b: this node cannot be reached"),
+        ({"root.successors": {"a": 0.5, "b": 0.75}}, "the root add up to 1.25"),
+        (
+            {"nodes.a.successors.b": 1, "nodes.b.successors": {"a": 1}},
+            'cycle "a" -> "b" -> "a" has no discount',
+        ),
+        ({"nodes.b.successors": {"b": 1}}, 'cycle "b" -> "b" has no discount'),
+        ({"nodes.a.successors": {}}, 'node "b" cannot be reached'),
         ({"nodes.a.successors": {"bb": 1}}, 'Did you mean "b"'),
-        ({"nodes.a.successors.b": 1.5}, "from 0 to 1"),
-        ({"nodes.a.risk_measure": "AVaR"}, "risk measures are not supported"),
+        ({"nodes.a.successors.b": 1.5}, 'node "a" add up to 1.5'),
+        ({"nodes.a.risk_measure": "AVaR"}, "no place for a risk measure.*--risk"),
         ({"nodes.a.realisations": []}, 'Did you mean "realizations"'),
         ({"nodes.a.realizations": []}, '"r" has no values'),
         ({"nodes.a.realizations": [{"probability": 1, "support": {}}]}, 'the key "r" is missing'),

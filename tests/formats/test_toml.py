@@ -24,8 +24,12 @@ constraints = ["balance: stock.in + regular + overtime - stock.out == orders"]
 """
 
 
+def read(text):
+    return problem_from_toml(f"states.s.initial = 0\n[[stages]]\nvariables.x = {{}}\n{text}")
+
+
 def stages(text):
-    return problem_from_toml(f"states.s.initial = 0\n[[stages]]\nvariables.x = {{}}\n{text}").stages
+    return read(text).stages
 
 
 def test_a_template_with_data_gives_a_stage_for_each_period():
@@ -40,7 +44,7 @@ def test_the_order_of_keys_and_tables_leaves_the_optimum():
 
 
 def test_t_counts_all_stages_and_can_stand_wherever_a_number_does():
-    _, second, third = stages("""
+    problem = read("""
         [[stages]]
         name = "month "
         repeat = 2
@@ -51,7 +55,8 @@ def test_t_counts_all_stages_and_can_stand_wherever_a_number_does():
         probabilities = ["1/t", "1 - 1/t"]
         cost = "0.5^t*s.out"
     """)
-    assert (second.name, third.name, third.discount) == ("month 2", "month 3", F(1, 3))
+    _, second, third = problem.stages
+    assert (second.name, third.name, problem.discount(2)) == ("month 2", "month 3", F(1, 3))
     assert (third.variables[0].lower, third.variables[0].upper, str(third.cost)) == (None, 13, "0.125*s_out")
     assert [(o.probability, o.values["rain"]) for o in third.outcomes] == [(F(1, 3), 5.5), (F(2, 3), 7.5)]
 
@@ -62,8 +67,8 @@ def test_outcomes_are_equally_likely_unless_told():
 
 
 def test_a_name_like_a_setting_is_fine_once_it_is_used():
-    [stage] = stages('data.discount = 0.5\noutcomes.p = [1, 2]\ncost = "discount*p*x"')
-    assert (stage.discount, [o.probability for o in stage.outcomes]) == (1, [0.5, 0.5])
+    problem = read('data.discount = 0.5\noutcomes.p = [1, 2]\ncost = "discount*p*x"')
+    assert (problem.discount(0), problem.weights(0)) == (1, [0.5, 0.5])
 
 
 def test_an_infinite_bound_can_stand_in_quotes():
@@ -99,8 +104,8 @@ def test_a_chain_is_a_range_or_two_constraints():
         ('variables.y = { lower = "x" }', "write a constraint"),
         ('variables.y = { lower = "sqrt(2)" }', "not a rational number"),
         ("variables.y = { integer = true }", "integer variables are not supported"),
-        ('risk_measure = "CVaR"', "risk measures are not supported"),
-        ("transition_matrix = [[1]]", "Markov graphs are not supported"),
+        ('risk_measure = "CVaR"', "write a measure as risk ="),
+        ("transition_matrix = [[1]]", "write markov.transition ="),
         ("states.z = {}", r"not under \[states\]"),
         ('constraints = "x <= 1"', "expected a list"),
         ('constraints = ["x <= 1", "y <= 1"]', r"constraints\[2\]: character 1"),
@@ -159,7 +164,7 @@ def test_a_faulty_stage_is_refused_with_the_place_and_the_mend(text, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("version = 1", "version = 2", "reads version 1, not 2"),
+        ("version = 1", "version = 3", "reads version 2, not 3"),
         ("version = 1", "data.a = 1", r"at data: .*right under a \[\[stages"),
         ("[[stages]]", "[stages.1]", "start each stage with the line"),
         (WORKSHOP[WORKSHOP.index("[[") :], "", "there is no stage"),

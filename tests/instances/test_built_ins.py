@@ -12,6 +12,7 @@ from ddpref.formats.prices import Prices
 from ddpref.formats.writers import write_problem
 from ddpref.instances import inventory, load, portfolio, reservoir, workshop
 from ddpref.model.errors import InputError
+from ddpref.runs.trees import tree_size
 from ddpref.solving import solve
 
 
@@ -53,7 +54,7 @@ def test_the_portfolio_is_sparse_and_drawn_by_its_seed():
     assert problem == portfolio(3, 40, seed=5)
     assert problem.initial != portfolio(3, 40, seed=6).initial
     assert all(0 <= value <= 100 for value in problem.initial.values())
-    assert sum(len(row.terms) for row in problem.forms[0][0].rows) == 9 * 40 + 4
+    assert sum(len(row.terms) for row in problem.branches[0][0].form.rows) == 9 * 40 + 4
     returns = [c - 1 for c in problem.stages[-1].cost.terms.values()]
     assert F("0.00005") <= min(returns) < F("0.0001") < F("0.0003") < max(returns) <= F("0.0004")
 
@@ -66,7 +67,7 @@ def test_too_few_prices_are_refused():
 def test_the_examples_are_one_of_each_family():
     families = [(p.is_linear, p.is_deterministic) for p in map(load, ("workshop", "smoothing", "reservoir"))]
     assert families == [(True, True), (False, True), (True, False)]
-    assert reservoir(24, 10).tree_size() == int("1" * 24)
+    assert tree_size(reservoir(18, 10)) == int("1" * 18)
 
 
 def test_a_built_in_takes_settings():

@@ -37,7 +37,11 @@ def lowered(cost, *constraints, box=BOX, sense="min"):
     relations = (parse_relation(text, SCOPE) for text in constraints)
     rows = tuple(Constraint.comparing(r.sides[0], r.comparison, r.sides[1]) for r in relations)
     variables = tuple(Variable(name, *span) for name, span in box.items())
-    return Problem(sense, {}, (Stage("1", (), variables, parse_expression(cost, SCOPE), rows),)).forms[0][0]
+    return (
+        Problem(sense, {}, (Stage("1", (), variables, parse_expression(cost, SCOPE), rows),))
+        .branches[0][0]
+        .form
+    )
 
 
 def least_cost(form, point):

@@ -5,6 +5,7 @@ import pytest
 from ddpref.build import Model, between, log
 from ddpref.model.errors import InputError
 from ddpref.model.expressions import symbol
+from ddpref.model.graph import chain
 from ddpref.model.linear import Affine, Range, Row, lagrangian, minimised
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable, normalised
@@ -28,14 +29,14 @@ def test_the_state_set_leaves_out_what_names_an_incoming_state_or_a_random_value
     assert problem.domains[0].bounds == {"s": (2, 2)}
     assert problem.domains[1].bounds == {"s_out": (0, 5), "helper": (None, None)}
     assert [row.name for row in problem.domains[1].rows] == ["#2"]
-    assert [form.named_rows["#4"].sides for form in problem.forms[0]] == [(None, 1), (None, 2)]
+    assert [b.form.named_rows["#4"].sides for b in problem.branches[0]] == [(None, 1), (None, 2)]
 
 
 def test_forms_minimise_and_branches_carry_the_discount():
     model, stage, s = start("max")
     stage.cost(stage.random("price", [3, 5, 7], ["1/4", 0, "3/4"]) * s.outgoing + 1)
-    [branches] = model.problem().branches
-    assert [(weight, form.cost) for weight, form in branches] == [
+    branches, _ = model.problem().branches
+    assert [(weight, form.cost) for weight, form, *_ in branches] == [
         (F(1, 8), Affine({"s_out": -3}, -1)),
         (F(3, 8), Affine({"s_out": -7}, -1)),
     ]
@@ -44,7 +45,7 @@ def test_forms_minimise_and_branches_carry_the_discount():
 def test_crossed_bounds_and_sides_become_rows_that_a_proof_can_use():
     model, stage, s = start(lower=3, upper=1)
     stage.require(between(2, s.outgoing + s.incoming + 1, 1), name="r")
-    [[form]] = model.problem().forms
+    [form] = (branch.form for branch in model.problem().branches[0])
     assert form.bounds == {"s_out": Range()}
     assert [row.sides for row in form.rows] == [(3, None), (None, 1), (1, None), (None, 0)]
     assert len(form.named_rows) == 4
@@ -82,11 +83,13 @@ def test_an_outcome_that_cannot_happen_decides_neither_convexity_nor_linearity(w
     problem = model.problem()
     assert problem.is_linear
     assert solve(problem).lower == F(1, 2)
-    if weights[1] > 0:
-        assert [len(form.curves) for form in problem.forms[0]] == [0, 1]
-    else:
-        with pytest.raises(InputError, match="semidefinite"):
-            _ = problem.forms
+    assert [branch.outcome for branch in problem.branches[0]] == [0]
+
+
+@pytest.mark.parametrize("discount", [0, 2])
+def test_a_discount_is_above_0_and_at_most_1(discount):
+    with pytest.raises(InputError, match="discount"):
+        chain(["1"], [F(discount)])
 
 
 def test_the_tree_counts_only_outcomes_that_can_happen():
@@ -100,8 +103,6 @@ def test_the_tree_counts_only_outcomes_that_can_happen():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"discount": F(0)}, "discount"),
-        ({"discount": F(2)}, "discount"),
         ({"outcomes": (Outcome(F(1, 2)),)}, "add up to 0.5"),
         ({"outcomes": (Outcome(F(2)), Outcome(F(-1)))}, "negative"),
         ({"outcomes": (Outcome(F(1), {"a": F(1)}), Outcome(F(0)))}, 'value for "a"'),
@@ -166,7 +167,7 @@ def test_a_fixed_factor_is_a_coefficient(way):
 def test_a_factor_that_can_move_is_refused_and_a_convex_term_keeps_its_helper():
     model, stage, s = start(lower=2, upper=2)
     stage.cost(s.outgoing**2)
-    assert "#cost.1" in model.problem().forms[0][0].bounds
+    assert "#cost.1" in model.problem().branches[0][0].form.bounds
     stage.cost(s.outgoing * stage.variable("x") * stage.variable("y", lower=1, upper=2))
     with pytest.raises(InputError, match="must be convex"):
         model.problem()

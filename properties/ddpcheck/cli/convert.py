@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ddpcheck.cli.options import PROBLEM_HELP, Json, Relax, Risk, check_outputs, load_problem
+from ddpcheck.cli.options import PROBLEM_HELP, Json, Relax, Risk, check_outputs, load_problem, say_relaxed
 from ddpcheck.cli.output import Status, emit, plain, say
 
 MAX_NOTES_SHOWN = 20
@@ -23,12 +23,14 @@ def convert(
     from ddpref.formats.writers import write_problem
 
     check_outputs({"OUT": target}, [source])
-    notes = write_problem(load_problem(source, risk, relax), target)
+    problem = load_problem(source, risk, relax)
+    notes = write_problem(problem, target)
+    relaxed = say_relaxed(problem)
     say(f"Wrote {plain(target)}, " + ("with these changes:" if notes else "with every number exact."))
     for note in notes[:MAX_NOTES_SHOWN]:
         say(f"  {plain(note)}")
     if len(notes) > MAX_NOTES_SHOWN:
         say(f"  and {len(notes) - MAX_NOTES_SHOWN:,} more, which --json lists")
     if as_json:
-        emit({"written": target, "changes": notes})
+        emit({"written": target, "changes": notes, **relaxed})
     return Status.OK

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ddpcheck.cli.output import note, plain
+from ddpcheck.cli.output import note, plain, say
 from ddpref.model.errors import InputError
 from ddpref.model.graph import node_text
 from ddpref.model.numbers import rational
@@ -59,6 +59,13 @@ def load_problem(source: str, risk: list[str] | None = None, relax: bool = False
     for remark in problem.notes:
         note(f"note: {plain(remark)}")
     return problem
+
+
+def say_relaxed(problem: Problem) -> dict[str, bool]:
+    """Say so in the report if the problem is a relaxation. Returns the JSON key that says the same."""
+    if problem.relaxed:
+        say("Relaxed: integer variables are continuous here, so this is about the relaxation alone.")
+    return {"relaxed": problem.relaxed}
 
 
 def _measures(written: list[str]) -> dict[str | None, str]:

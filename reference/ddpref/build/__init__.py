@@ -2,6 +2,19 @@
 
 from ddpref.build.matrices import from_matrices
 from ddpref.build.model import Model
+from ddpref.build.stages import lag
 from ddpref.build.terms import between, exp, log, maximum, minimum, norm, pos, sqrt
 
-__all__ = ["Model", "between", "exp", "from_matrices", "log", "maximum", "minimum", "norm", "pos", "sqrt"]
+__all__ = [
+    "Model",
+    "between",
+    "exp",
+    "from_matrices",
+    "lag",
+    "log",
+    "maximum",
+    "minimum",
+    "norm",
+    "pos",
+    "sqrt",
+]

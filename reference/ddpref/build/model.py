@@ -1,182 +1,126 @@
-"""A problem under construction, stage by stage."""
+"""A problem under construction: stages in a row, or named nodes and edges."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
-from ddpref.build.terms import Condition, Term, bound, condition_from_sympy, is_sympy, number, spread, term
-from ddpref.model import graph
+from ddpref.build.stages import StageBuilder
+from ddpref.build.terms import number
+from ddpref.formats.algebra import require_edges
+from ddpref.formats.risk import idle_notes, parse_risk
+from ddpref.formats.shorthand.lags import Lags
+from ddpref.formats.shorthand.lattice import Lattice, Layer, Transition, node_names
 from ddpref.model.errors import InputError
-from ddpref.model.expressions import Expression, symbol, total
-from ddpref.model.numbers import ONE, readable
+from ddpref.model.graph import node_text
 from ddpref.model.problem import Problem, Sense
-from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable, normalised
+from ddpref.model.risk import Risk
 
-MAX_OUTCOMES = 1_000_000
+__all__ = ["Model", "StageBuilder"]
 
 
 class Model:
-    """Add stages in order with `stage`, then call `problem`."""
+    """Add stages in order, or nodes and their edges, and then call `problem`.
 
-    __slots__ = ("_initial", "_name", "_sense", "_stages")
+    `risk` is the measure of every node that has none of its own, such as "3/4*mean + 1/4*avar(0.2)".
+    """
 
-    def __init__(self, sense: Sense = "min", name: str = "") -> None:
-        self._sense, self._name = sense, name
+    __slots__ = ("_edges", "_initial", "_lags", "_lattice", "_name", "_own", "_risk", "_sense", "_stages")
+
+    def __init__(self, sense: Sense = "min", name: str = "", *, risk: str | None = None) -> None:
+        self._sense, self._name, self._risk = sense, name, parse_risk("mean" if risk is None else risk)
         self._initial: dict[str, Fraction] = {}
         self._stages: list[StageBuilder] = []
+        self._edges: list[tuple[str | None, str, Fraction]] = []
+        self._own: list[tuple[Sequence[str], Risk]] = []
+        self._lattice, self._lags = Lattice(), Lags()
 
-    def stage(self, name: str | None = None, *, discount: object = 1) -> StageBuilder:
-        """`discount` multiplies the cost of this stage and of all later ones."""
-        label = str(len(self._stages) + 1 if name is None else name)
-        self._stages.append(StageBuilder(label, number(discount), self._initial))
-        return self._stages[-1]
+    def stage(
+        self, name: str | None = None, *, discount: object = 1, risk: str | None = None
+    ) -> StageBuilder:
+        """`discount` multiplies the cost of this stage and of all later ones. `risk` weighs what follows."""
+        label = self._label(name)
+        return self._nodes([label], risk, Layer(label, [label], number(discount)))[0]
+
+    def markov_stage(
+        self,
+        transition: Iterable[object],
+        name: str | None = None,
+        *,
+        names: Iterable[object] | None = None,
+        discount: object = 1,
+        risk: str | None = None,
+    ) -> list[StageBuilder]:
+        """The next stage, as a node for each Markov state.
+
+        `transition` has a row for each node of the stage before. A flat list is one row for them all.
+        """
+        label, matrix = self._label(name), _transition(transition)
+        states = range(1, len(matrix.rows[0]) + 1) if names is None else _listed(names)
+        nodes = node_names(label, [str(state) for state in states])
+        return self._nodes(nodes, risk, Layer(label, nodes, number(discount), matrix))
+
+    def cycle(
+        self, discount: object, *, to: object = None, transition: Iterable[object] | None = None
+    ) -> None:
+        """Lead from the last stage back to the first, or to the stage named `to`."""
+        matrix = None if transition is None else _transition(transition)
+        self._lattice.close(number(discount), _name_of(to), matrix)
+
+    def node(self, name: str, *, risk: str | None = None) -> StageBuilder:
+        """A stage that follows nothing until `edge` says so."""
+        return self._nodes([str(name)], risk)[0]
+
+    def edge(self, source: object, target: object, weight: object = 1) -> None:
+        """Each end is a node or its name. The source None is the root."""
+        self._edges.append((_name_of(source), str(_name_of(target)), number(weight)))
 
     def problem(self) -> Problem:
-        """The finished problem. Names, probabilities and convexity are checked here."""
-        stages = tuple(stage._finished() for stage in self._stages)
-        notes = tuple(note for stage in self._stages for note in stage._notes)
-        edges = graph.chain([stage.name for stage in stages], [stage._discount for stage in self._stages])
-        return Problem(self._sense, dict(self._initial), stages, self._name, notes=notes, edges=edges)
+        """The finished problem. Names, edges, probabilities and convexity are checked here."""
+        edges = {source: dict(targets) for source, targets in self._lattice.edges.items()}
+        for source, target, weight in self._edges:
+            if target in edges.setdefault(source, {}):
+                raise InputError(f'the edge from {node_text(source)} to "{target}" is given twice')
+            edges[source][target] = weight
+        require_edges(sum(map(len, edges.values())))
+        stages = self._lags.bounded([stage._finished() for stage in self._stages], edges, self._initial)
+        notes = [*(note for stage in self._stages for note in stage._notes), *self._lattice.notes]
+        risk = {stage.name: self._risk for stage in stages}
+        for names, own in self._own:
+            risk |= dict.fromkeys(names, own)
+            notes += idle_notes(names, edges)
+        initial = self._lags.initial(self._initial)
+        return Problem(self._sense, initial, stages, self._name, notes=tuple(notes), edges=edges, risk=risk)
+
+    def _label(self, name: object) -> str:
+        return str(len(self._lattice.layers) + 1 if name is None else name)
+
+    def _nodes(
+        self, names: Sequence[str], risk: str | None, layer: Layer | None = None
+    ) -> list[StageBuilder]:
+        own = [] if risk is None else [(names, parse_risk(risk))]
+        if layer:
+            self._lattice.add(layer)
+        added = [StageBuilder(name, self._initial, self._lags) for name in names]
+        self._own += own
+        self._stages += added
+        return added
 
 
-@dataclass(frozen=True, eq=False)
-class StateTerms:
-    """A state as the stage receives it, and as the stage passes it on."""
-
-    incoming: Term
-    outgoing: Term
-
-    def _misused(self, _: object = None) -> Term:
-        return term(self)
-
-    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _misused
-    __pow__ = __neg__ = __abs__ = __le__ = __ge__ = __lt__ = __gt__ = _misused
-    __eq__ = _misused  # type: ignore[assignment]
+def _name_of(node: object) -> str | None:
+    return None if node is None else node._name if isinstance(node, StageBuilder) else str(node)
 
 
-class StageBuilder:
-    # With slots, `stage.cost = ...` is an error and not a stage with no cost.
-    __slots__ = (
-        "_constraints",
-        "_costs",
-        "_discount",
-        "_initial",
-        "_name",
-        "_notes",
-        "_outcomes",
-        "_states",
-        "_variables",
-    )
+def _transition(given: Any) -> Transition:
+    given = given.toarray() if hasattr(given, "toarray") else given
+    rows = _listed(given)
+    is_flat = not any(isinstance(row, Iterable) and not isinstance(row, str) for row in rows)
+    return Transition([[number(p) for p in _listed(row)] for row in ([rows] if is_flat else rows)], is_flat)
 
-    def __init__(self, name: str, discount: Fraction, initial: dict[str, Fraction]) -> None:
-        self._name, self._discount, self._initial = name, discount, initial
-        self._states: list[State] = []
-        self._variables: list[Variable] = []
-        self._costs: list[Expression] = []
-        self._constraints: list[Constraint] = []
-        self._outcomes = [Outcome()]
-        self._notes: list[str] = []
 
-    def state(
-        self, name: str, *, initial: object = None, lower: object = None, upper: object = None
-    ) -> StateTerms:
-        """Every stage declares every state, and one gives `initial`. The bounds are on the outgoing value."""
-        if initial is not None and self._initial.setdefault(name, number(initial)) != number(initial):
-            raise self._error(f'the state "{name}" already starts at {readable(self._initial[name])}')
-        state = State(_text(name), f"{name}_in", f"{name}_out")
-        self._states.append(state)
-        outgoing = self.variable(state.outgoing, lower=lower, upper=upper)
-        return StateTerms(Term(symbol(state.incoming), self), outgoing)
-
-    def variable(self, name: str, *, lower: object = None, upper: object = None) -> Term:
-        """A decision, which is unbounded unless bounds are given."""
-        self._variables.append(Variable(_text(name), bound(lower, -1), bound(upper, 1)))
-        return Term(symbol(name), self)
-
-    def random(
-        self, name: str, values: Iterable[object], probabilities: Iterable[object] | None = None
-    ) -> Term:
-        """A value that is known when the stage begins, and independent of all others."""
-        return self.outcomes({name: values}, probabilities)[name]
-
-    def outcomes(
-        self, values: Mapping[str, Iterable[object]], probabilities: Iterable[object] | None = None
-    ) -> dict[str, Term]:
-        """Random values that move together: outcome i takes item i of each. By default all are as likely."""
-        if not isinstance(values, Mapping):
-            raise self._error('outcomes takes a list for each name, as in {"demand": [10, 14]}')
-        columns = {_text(name): self._listed(column) for name, column in values.items()}
-        count = max([1, *map(len, columns.values())])
-        chances = [ONE / count] * count if probabilities is None else self._listed(probabilities)
-        for name, column in columns.items():
-            if len(column) != len(chances) or not column:
-                raise self._error(f'"{name}" has {len(column)} values for {len(chances)} outcomes')
-            if name in self._outcomes[0].values:
-                raise self._error(f'the random value "{name}" is declared twice')
-        if len(self._outcomes) * len(chances) > MAX_OUTCOMES:
-            raise self._error(f"independent values multiply to more than {MAX_OUTCOMES:,} outcomes")
-        listed = (
-            Outcome(p, {name: column[i] for name, column in columns.items()}) for i, p in enumerate(chances)
+def _listed(values: object) -> list[Any]:
+    """A dict would lose its values, and a set its order."""
+    if isinstance(values, str | Mapping | set | frozenset) or not isinstance(values, Iterable):
+        raise InputError(
+            f"give a transition's rows, and the names of its states, as lists, not {values!r:.60}"
         )
-        added, note = normalised(tuple(listed))
-        # Checked alone, since two wrong sums could make a right product.
-        Stage(self._name, (), (), outcomes=added)
-        self._notes += [f'stage "{self._name}": {note}'] if note else []
-        self._outcomes = [
-            Outcome(a.probability * b.probability, {**a.values, **b.values})
-            for a in self._outcomes
-            for b in added
-        ]
-        return {name: Term(symbol(name), self) for name in columns}
-
-    def require(self, *conditions: object, name: str = "") -> None:
-        """Add constraints, each written with `<=`, `>=`, `==` or `between`, or as a SymPy relation.
-
-        They can be given one by one, or as one list.
-        """
-        listed = list(spread(conditions))
-        for index, condition in enumerate(listed, 1):
-            label = f"{name}[{index}]" if _text(name) and len(listed) > 1 else _text(name)
-            self._constraints.append(replace(self._constraint(condition), name=label))
-
-    def cost(self, value: object) -> None:
-        """Add to the stage's cost, or to its reward if the model maximises."""
-        added = term(value)
-        self._require_own(added)
-        self._costs.append(added.expression)
-
-    def _listed(self, values: object) -> list[Fraction]:
-        """A dict would lose its values, and a set its order."""
-        if isinstance(values, str | Mapping | set | frozenset) or not isinstance(values, Iterable):
-            raise self._error(f"give values and probabilities as two lists, not as {values!r:.60}")
-        return [number(value) for value in values]
-
-    def _constraint(self, condition: object) -> Constraint:
-        if is_sympy(condition):
-            condition = condition_from_sympy(condition)
-        if isinstance(condition, Condition):
-            self._require_own(condition)
-            return condition.constraint
-        raise self._error(
-            f"require needs a condition on the stage's variables, not {condition!r:.100}. "
-            "Write it as algebra, such as x >= 1, with no quotes. In SymPy an equation is Eq(left, right)."
-        )
-
-    def _require_own(self, part: Term | Condition) -> None:
-        if part.owner is not None and part.owner is not self:
-            raise self._error(f"{part!r:.100} belongs to another stage; pass values on through a state")
-
-    def _error(self, cause: str) -> InputError:
-        return InputError(f'stage "{self._name}": {cause}')
-
-    def _finished(self) -> Stage:
-        parts = (total(self._costs), tuple(self._constraints), tuple(self._outcomes))
-        return Stage(self._name, tuple(self._states), tuple(self._variables), *parts)
-
-
-def _text(name: object) -> str:
-    if not isinstance(name, str):
-        raise InputError(f"a name must be text, not {name!r:.60}")
-    return name
+    return list(values)

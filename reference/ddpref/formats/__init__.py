@@ -3,12 +3,13 @@
 from ddpref.formats.files import FilePath, located, parse_json, read_text, suffix
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
+from ddpref.model.risk import Risk
 
 __all__ = ["read_problem"]
 
 
-def read_problem(path: FilePath) -> Problem:
-    """The problem in a TOML or StochOptFormat file."""
+def read_problem(path: FilePath, *, risk: Risk | None = None, relax: bool = False) -> Problem:
+    """The problem in a TOML or StochOptFormat file. `risk` is for the nodes with no measure of their own."""
     content = read_text(path)
     with located(path):
         if suffix(path) in (".mps", ".lp", ".csv"):
@@ -16,7 +17,7 @@ def read_problem(path: FilePath) -> Problem:
         if suffix(path) == ".json" or content.lstrip().startswith("{"):
             from ddpref.formats.sof import problem_from_sof
 
-            return problem_from_sof(parse_json(content))
+            return problem_from_sof(parse_json(content), risk=risk, relax=relax)
         from ddpref.formats.toml import problem_from_toml
 
-        return problem_from_toml(content)
+        return problem_from_toml(content, risk=risk, relax=relax)

@@ -9,6 +9,8 @@ from ddpref.model.stage import Stage
 MAX_DEPTH = 50
 MAX_NUMBER_BITS = 100_000
 MAX_PROBLEM_SIZE = 10_000_000
+MAX_EDGES = 1_000_000
+MAX_BRANCHES = 10_000_000
 FUNCTIONS = ("abs", "exp", "log", "max", "min", "norm", "pos", "sqrt")
 TOO_DEEP = f"the expression is nested beyond the limit of {MAX_DEPTH} levels; name its parts with variables"
 
@@ -56,6 +58,17 @@ def _terms(expressions: Iterable[Expression]) -> int:
         1 + len(e.terms) + sum(_terms(term.arguments) for term in e.terms if isinstance(term, Call))
         for e in expressions
     )
+
+
+def require_edges(edges: int, branches: int = 0) -> None:
+    """A branch is an edge with one outcome of the node that it leads to."""
+    if edges > MAX_EDGES:
+        raise InputError(f"the graph has more edges than the limit of {MAX_EDGES:,}; use fewer nodes")
+    if branches > MAX_BRANCHES:
+        raise InputError(
+            f"the edges, each counted once for every outcome that it leads to, pass the limit of "
+            f"{MAX_BRANCHES:,}; use fewer nodes or outcomes"
+        )
 
 
 def require_size(total: int) -> None:

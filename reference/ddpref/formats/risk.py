@@ -2,11 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 from ddpref.model.errors import InputError, suggestion
+from ddpref.model.graph import Edges
 from ddpref.model.numbers import ONE, ROUNDING, ZERO, rational, readable
 from ddpref.model.problem import Problem
 from ddpref.model.risk import Risk, Tail
@@ -18,6 +19,8 @@ _EXAMPLE = 'write mean, worst, avar(0.2), or a mixture such as "3/4*mean + 1/4*a
 
 
 def parse_risk(text: str) -> Risk:
+    if not isinstance(text, str):
+        raise InputError(f"a risk measure is text, not {text!r:.60}: {_EXAMPLE}")
     shares: dict[Fraction, Fraction] = defaultdict(Fraction)
     tight, start = re.sub(r"\s*([-+*/()])\s*", r"\1", text.strip()), 0
     while start < len(tight) or not shares:
@@ -62,4 +65,15 @@ def with_risk(problem: Problem, measures: Mapping[str | None, str]) -> Problem:
     given = {name: parse_risk(text) for name, text in measures.items()}
     everywhere = {stage.name: given[None] for stage in problem.stages} if None in given else {}
     named = {name: risk for name, risk in given.items() if name is not None}
-    return replace(problem, risk={**problem.risk, **everywhere, **named})
+    notes = [note for name in named for note in idle_notes([name], problem.edges)]
+    return replace(problem, risk={**problem.risk, **everywhere, **named}, notes=(*problem.notes, *notes))
+
+
+def idle_notes(names: Sequence[str], edges: Edges) -> list[str]:
+    """For nodes that were given a measure together."""
+    if any(weight for name in names for weight in edges.get(name, {}).values()):
+        return []
+    return [
+        f'the risk measure of node "{names[0]}" does nothing: a measure weighs what comes after its node, '
+        "and nothing does"
+    ]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ddpref.exact.extensive import form_of
 from ddpref.exact.tree import Place, unrolled
 from ddpref.formats.doubles import Rounding
+from ddpref.formats.shorthand.integers import RELAXED
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
 from ddpref.model.stage import RESERVED
@@ -41,6 +42,7 @@ def problem_to_mps(problem: Problem, notes: list[str]) -> str:
             columns[name].append((row.name, coefficient))
     kinds = {"<=": "L", ">=": "G", "=": "E"}
     lines = [
+        *[f"* {RELAXED}"] * problem.relaxed,
         "NAME extensive FREE",
         *(["OBJSENSE", " MAX"] if problem.sense == "max" else []),
         "ROWS",
@@ -62,7 +64,8 @@ def problem_to_mps(problem: Problem, notes: list[str]) -> str:
 
 def problem_to_lp(problem: Problem, notes: list[str]) -> str:
     cost, rows, bounds = _listing(problem, notes)
-    lines = ["Minimize" if problem.sense == "min" else "Maximize", f" cost: {_sum(cost)}", "Subject To"]
+    lines = [f"\\ {RELAXED}"] * problem.relaxed
+    lines += ["Minimize" if problem.sense == "min" else "Maximize", f" cost: {_sum(cost)}", "Subject To"]
     lines += (f" {row.name}: {_sum(row.terms)} {row.comparison} {row.side}" for row in rows)
     lines.append("Bounds")
     lines += (f" {lower or '-inf'} <= {name} <= {upper or '+inf'}" for name, (lower, upper) in bounds.items())

@@ -17,8 +17,9 @@ def write_problem(problem: Problem, path: FilePath) -> list[str]:
 
                 content = problem_to_toml(problem, notes)
             case ".json":
-                from ddpref.formats.sof.writer import beyond_sddp_jl, problem_to_sof
+                from ddpref.formats.sof.writer import beyond_sddp_jl, lost_measures, problem_to_sof
 
+                notes += lost_measures(problem)
                 content = json_text(problem_to_sof(problem, notes), depth=5) + "\n"
                 notes += beyond_sddp_jl(problem)
             case ".mps" | ".lp" as ending:

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 
-from ddpref.formats.risk import with_risk
+from ddpref.formats.risk import parse_risk, with_risk
 from ddpref.instances.examples import reservoir, smoothing, workshop
 from ddpref.instances.paper import inventory, portfolio
 from ddpref.model.errors import InputError, suggestion
@@ -26,21 +26,26 @@ def load(
 ) -> Problem:
     """The problem in a file, or a built-in one such as `inventory:T=600`. A file of that name comes first.
 
-    `risk` is a measure for every node, or measures by the name of their node, with None for the rest.
+    `risk` is a measure for the whole problem, or measures by the name of their node, with None for the rest.
+    A measure named here wins over the node's own in the file, and that over one for the whole problem.
+    `relax` makes integer variables continuous.
     """
-    problem = _loaded(source, relax)
-    return with_risk(problem, {None: risk} if isinstance(risk, str) else risk) if risk else problem
+    named: dict[str | None, str | None] = dict(risk) if isinstance(risk, Mapping) else {None: risk}
+    problem = _loaded(source, named.pop(None, None), relax)
+    measures: dict[str | None, str] = {str(name): text for name, text in named.items() if text is not None}
+    return with_risk(problem, measures) if measures else problem
 
 
-def _loaded(source: str | os.PathLike[str], relax: bool) -> Problem:
+def _loaded(source: str | os.PathLike[str], risk: str | None, relax: bool) -> Problem:
     if isinstance(source, str) and not os.path.isfile(source):
         name, _, settings = source.partition(":")
         if name in BUILT_IN:
             build, keys = BUILT_IN[name]
             try:
-                return build(**_settings(settings, keys))
+                problem = build(**_settings(settings, keys))
             except InputError as error:
                 raise InputError(f"{source}: {error}") from None
+            return problem if risk is None else with_risk(problem, {None: risk})
         if not os.path.exists(source) and re.fullmatch(r"\w{2,}", name):
             raise InputError(
                 f'"{source}" is neither a file nor a built-in problem ({", ".join(BUILT_IN)}).'
@@ -48,7 +53,7 @@ def _loaded(source: str | os.PathLike[str], relax: bool) -> Problem:
             )
     from ddpref.formats import read_problem
 
-    return read_problem(source)
+    return read_problem(source, risk=None if risk is None else parse_risk(risk), relax=relax)
 
 
 def _settings(written: str, keys: tuple[str, ...]) -> dict[str, object]:

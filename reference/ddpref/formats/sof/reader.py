@@ -1,21 +1,24 @@
 """From a StochOptFormat document to a problem."""
 
+from collections import Counter
 from collections.abc import Mapping
 from fractions import Fraction
 
-from ddpref.formats.algebra import require_size, size
+from ddpref.formats.algebra import require_edges, require_size, size
+from ddpref.formats.shorthand.integers import relaxation_notes
 from ddpref.formats.sof.graph import read_edges
 from ddpref.formats.sof.subproblem import Subproblem, read_subproblem
 from ddpref.formats.tree import Node, unknown
 from ddpref.model import graph
 from ddpref.model.problem import Problem, Sense
+from ddpref.model.risk import Risk
 from ddpref.model.stage import Outcome, Stage, normalised
 
 _ABOUT = ("$schema", "name", "author", "date", "description", "validation_scenarios")
 _OLD_KEYS = ("edges", "test_scenarios", "historical_scenarios")
 
 
-def problem_from_sof(value: object) -> Problem:
+def problem_from_sof(value: object, *, risk: Risk | None = None, relax: bool = False) -> Problem:
     """The problem in a parsed StochOptFormat document, of version 1.0 or 0.x."""
     document = Node(value)
     _refuse_other_formats(document)
@@ -25,9 +28,11 @@ def problem_from_sof(value: object) -> Problem:
     _refuse_unknown_keys(document, is_old=not major)
 
     edges = read_edges(document)
+    entering = Counter(name for targets in edges.values() for name in targets)
+    require_edges(entering.total())
     # The first node gives the states their order, so the order of the keys must not decide which it is.
     first = graph.reached({source: [name for name, w in to.items() if w] for source, to in edges.items()})
-    subproblems = _subproblems(document, list(dict.fromkeys([*first, *document["nodes"].value])))
+    subproblems = _subproblems(document, list(dict.fromkeys([*first, *document["nodes"].value])), relax)
     stages, notes, total = [], [], 0
     for name, part in subproblems.items():
         outcomes, note = normalised(_outcomes(document["nodes"][name], part.random))
@@ -36,10 +41,13 @@ def problem_from_sof(value: object) -> Problem:
         stages.append(Stage(name, part.states, part.variables, part.cost, part.constraints, outcomes))
         total += size(stages[-1])
         require_size(total)
+    require_edges(0, sum(entering[stage.name] * len(stage.outcomes) for stage in stages))
+    relaxed = relaxation_notes(name for part in subproblems.values() for name in part.integers)
     title, description = (document.get(key, "").text() for key in ("name", "description"))
     initial = _initial(document["root"]["state_variables"], stages)
+    sense, measures = _sense(document, subproblems), dict.fromkeys(subproblems, risk) if risk else {}
     return Problem(
-        _sense(document, subproblems), initial, tuple(stages), title, description, tuple(notes), edges
+        sense, initial, tuple(stages), title, description, (*notes, *relaxed), edges, measures, bool(relaxed)
     )
 
 
@@ -85,11 +93,14 @@ def _refuse_unlisted_edges(document: Node) -> None:
 def _known(node: Node, *keys: str) -> None:
     for key, entry in node.entries():
         if "risk" in key.lower():
-            entry.refuse("risk measures are not supported; remove this key to minimise the expected cost")
+            entry.refuse(
+                "StochOptFormat has no place for a risk measure; remove this key, and give the measure "
+                'with --risk, as in --risk "avar(0.2)"'
+            )
     node.only(*keys)
 
 
-def _subproblems(document: Node, names: list[str]) -> dict[str, Subproblem]:
+def _subproblems(document: Node, names: list[str], relax: bool) -> dict[str, Subproblem]:
     """By node. Version 0.1 has each inside its node; later ones refer to them by name."""
     entries = dict(document.get("subproblems", {}).entries())
     read: dict[str, Subproblem] = {}
@@ -97,12 +108,12 @@ def _subproblems(document: Node, names: list[str]) -> dict[str, Subproblem]:
     for name in names:
         node = document["nodes"][name]
         if "state_variables" in node:
-            found[name] = read_subproblem(node)
+            found[name] = read_subproblem(node, relax)
             continue
         key = node["subproblem"].choice(entries, "a subproblem")
         if key not in read:
             _known(entries[key], "state_variables", "random_variables", "subproblem")
-            read[key] = read_subproblem(entries[key])
+            read[key] = read_subproblem(entries[key], relax)
         found[name] = read[key]
     return found
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from ddpref.formats.shorthand.integers import OFFER, UNIT
 from ddpref.formats.sof.functions import VARIABLE, Functions, field, fields, kind
 from ddpref.formats.tree import Node, unknown
 from ddpref.model.expressions import Expression, apply, norm, symbol, total
@@ -12,7 +13,8 @@ from ddpref.model.numbers import ZERO
 from ddpref.model.stage import Constraint, State, Variable
 
 _SCALAR_SETS = ("LessThan", "GreaterThan", "EqualTo", "Interval", "Parameter")
-_DISCRETE_SETS = ("Integer", "ZeroOne", "Semiinteger", "Semicontinuous", "SOS1", "SOS2", "Indicator")
+_DISCRETE_SETS = ("Integer", "ZeroOne", "Semiinteger", "Semicontinuous")
+_LOGICAL_SETS = ("SOS1", "SOS2", "Indicator")
 _ORTHANTS = {"Zeros": Range(ZERO, ZERO), "Nonnegatives": Range(ZERO, None), "Nonpositives": Range(None, ZERO)}
 _CONES = ("SecondOrderCone", "NormOneCone", "NormInfinityCone")
 # Keys that cannot change the problem. "copy" numbers equal constraints, and JuMP flags nonlinear models.
@@ -25,6 +27,7 @@ class Subproblem:
     """`sense` is "feasibility" where there is no objective.
 
     `random` gives, for each random variable of the file, the name of the stage's random value.
+    `integers` names what was relaxed.
     """
 
     sense: str
@@ -33,9 +36,10 @@ class Subproblem:
     random: Mapping[str, str]
     cost: Expression
     constraints: tuple[Constraint, ...]
+    integers: tuple[str, ...]
 
 
-def read_subproblem(entry: Node) -> Subproblem:
+def read_subproblem(entry: Node, relax: bool) -> Subproblem:
     model = entry["subproblem"].only("version", "variables", "objective", "constraints", *_ABOUT_MODEL)
     if "version" in model:
         model["version"].only("major", "minor")["major"].whole(0, 1)
@@ -65,9 +69,17 @@ def read_subproblem(entry: Node) -> Subproblem:
 
     functions = Functions(position)
     constraints: list[Constraint] = []
+    integers = []
     for node in model["constraints"].items():
-        for constraint in _constraints(node.only("function", "set", *_ABOUT_CONSTRAINT), functions):
-            if kind(node["set"]) == "Parameter" and (names := constraint.expression.names & given):
+        if (shape := kind(node.only("function", "set", *_ABOUT_CONSTRAINT)["set"])) in _DISCRETE_SETS:
+            integers.append(str(functions.scalar(node["function"])))
+            if not relax:
+                node["set"].refuse(
+                    f'integer variables are not supported, and "{integers[-1]:.60}" is in the set '
+                    f"{shape}. {OFFER}"
+                )
+        for constraint in _constraints(node, functions):
+            if shape == "Parameter" and (names := constraint.expression.names & given):
                 node.refuse(f'"{min(names)}" gets its value as a state or at random; remove this other one')
             is_variable = kind(node["function"]) in VARIABLE
             if not (is_variable and _taken_as_bound(constraint, bounds)):
@@ -80,7 +92,7 @@ def read_subproblem(entry: Node) -> Subproblem:
         constraints += (Constraint(symbol(name) - value, ZERO, ZERO) for name, value in values.items())
     variables = tuple(Variable(name, *span) for name, span in bounds.items())
     renamed = {name: drawn.get(name, name) for name in random}
-    return Subproblem(sense, tuple(states), variables, renamed, cost, tuple(constraints))
+    return Subproblem(sense, tuple(states), variables, renamed, cost, tuple(constraints), tuple(integers))
 
 
 def unused(name: str, taken: Collection[str]) -> str:
@@ -109,13 +121,14 @@ def _taken_as_bound(constraint: Constraint, bounds: dict[str, Range]) -> bool:
 def _constraints(node: Node, functions: Functions) -> Iterator[Constraint]:
     function, region, name = node["function"], node["set"], node.get("name", "").text()
     shape = kind(region)
-    if shape in _DISCRETE_SETS:
-        subject = f'"{functions.scalar(function)}"' if kind(function) in VARIABLE else "this function"
+    if shape in _LOGICAL_SETS:
         region.refuse(
-            f"integer variables are not supported, and {subject} is in the set "
-            f"{shape}. DDP needs a convex problem: remove the set to get the continuous relaxation."
+            f"the set {shape} is not convex, and is not relaxed; remove it, or write it with binaries"
         )
-    if shape in _SCALAR_SETS:
+    if shape in _DISCRETE_SETS:
+        if (span := _relaxed(region, shape)) != Range():
+            yield Constraint(functions.scalar(function), *span, name)
+    elif shape in _SCALAR_SETS:
         yield Constraint(functions.scalar(function), *_sides(region, shape), name)
     elif shape in _ORTHANTS:
         for number, row in enumerate(_rows(node, functions), 1):
@@ -127,6 +140,14 @@ def _constraints(node: Node, functions: Functions) -> Iterator[Constraint]:
         yield Constraint(_norm(shape, rows[1:]) - rows[0], None, ZERO, name)
     else:
         region.refuse(unknown(shape, (*_SCALAR_SETS, *_ORTHANTS, *_CONES), "a supported set"))
+
+
+def _relaxed(region: Node, shape: str) -> Range:
+    if shape in ("Integer", "ZeroOne"):
+        fields(region)
+        return UNIT if shape == "ZeroOne" else Range()
+    span, zero = Range(*_sides(region, "Interval")), Range(ZERO, ZERO)
+    return zero if span.is_empty else span.hull(zero)
 
 
 def _sides(region: Node, shape: str) -> tuple[Fraction | None, Fraction | None]:

@@ -6,12 +6,15 @@ from fractions import Fraction
 from typing import Any
 
 from ddpref.formats.doubles import Rounding, Written
+from ddpref.formats.risk import risk_text
+from ddpref.formats.shorthand.integers import description
 from ddpref.formats.sof.random_costs import with_whole_coefficients
 from ddpref.model.expressions import Call, Expression, constant, symbol, total
 from ddpref.model.graph import node_text
 from ddpref.model.linear import Range
 from ddpref.model.numbers import ONE, decimal_text
 from ddpref.model.problem import Problem
+from ddpref.model.risk import Risk
 from ddpref.model.stage import Constraint, Stage
 
 Json = dict[str, Any]
@@ -28,7 +31,7 @@ def problem_to_sof(problem: Problem, notes: list[str] | None = None) -> Json:
     def numbers(place: str) -> _Number:
         return lambda value: rounding(value, place)
 
-    about = {"name": problem.name, "description": problem.description}
+    about = {"name": problem.name, "description": description(problem)}
     start = {name: rounding(value, "the initial state") for name, value in problem.initial.items()}
     root: Json = {"state_variables": start}
     nodes: dict[str, Json] = {}
@@ -60,6 +63,19 @@ def problem_to_sof(problem: Problem, notes: list[str] | None = None) -> Json:
         "nodes": nodes,
         "subproblems": subproblems,
     }
+
+
+def lost_measures(problem: Problem) -> list[str]:
+    """A note for each risk measure, since the format has no place for one."""
+    nodes: dict[Risk, list[str]] = {}
+    for name, risk in problem.risk.items():
+        nodes.setdefault(risk, []).append(name)
+    notes: list[str] = []
+    for risk, names in nodes.items():
+        is_whole = len(names) == len(problem.stages)
+        flags = [risk_text(risk)] if is_whole else [f"{name}={risk_text(risk)}" for name in names]
+        notes += (f'the risk measure is not kept: give --risk "{flag}" with this file' for flag in flags)
+    return notes
 
 
 def beyond_sddp_jl(problem: Problem) -> list[str]:

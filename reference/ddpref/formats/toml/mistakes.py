@@ -2,17 +2,18 @@
 
 import re
 
-from ddpref.formats.toml.template import STAGE_KEYS, STATE_KEYS
+from ddpref.formats.toml.markov import MARKOV_KEYS
+from ddpref.formats.toml.template import NODE_KEYS, STAGE_KEYS, STATE_KEYS
 from ddpref.formats.tree import Node
 
-TOP_KEYS = ("version", "name", "description", "sense", "states", "stages")
+TOP_KEYS = ("version", "name", "description", "sense", "risk", "states", "stages", "cycle", "root", "nodes")
 
-_UNSUPPORTED = {
-    "risk": "risk measures are not supported; remove this key to optimise the expected cost",
-    "integer|binary": "integer variables are not supported; remove this key for the continuous relaxation",
-    "markov|transition": "Markov graphs are not supported; stages form a chain with independent outcomes",
-}
 _OTHER_WORDS = {
+    ".*risk.*|[ac]var": 'write a measure as risk = "3/4*mean + 1/4*avar(0.2)"',
+    ".*(markov|transition).*": "write markov.transition = [[0.7, 0.3], [0.2, 0.8]] under [[stages]]",
+    "edges|arcs|next|children": "write successors = { dry = 0.6, wet = 0.4 } under each [[nodes]]",
+    "cyclic|loop|infinite.*": "write cycle = { discount = 0.9 } at the top of the file",
+    ".*(integer|binary).*": "mark each variable, as in variables = { open = { binary = true } }",
     "objective|m(in|ax)imi[sz]e|reward|profit": 'write the objective as cost = "2*order" under [[stages]]',
     "t|horizon|periods|count": "write the number of periods as repeat = 12 under [[stages]]",
     "random|noise|scenarios": "write random values as outcomes = { demand = [10, 14] } under [[stages]]",
@@ -67,8 +68,16 @@ def refuse_mistakes(document: Node) -> None:
     """Keys that stand in the wrong place, come from another language or hold the wrong kind of value."""
     _check_keys(document, TOP_KEYS)
     _check_entries(document, "states", dict)
-    for stage in stage_tables(document):
-        _check_keys(stage, STAGE_KEYS)
+    if not isinstance(document.get("nodes", []).value, list):
+        document["nodes"].refuse('start each node with the line [[nodes]], and name = "dry" under it')
+    if not isinstance(document.get("cycle", {}).value, dict):
+        document["cycle"].refuse("expected a table, as in cycle = { discount = 0.9 }")
+    nodes = [(node, NODE_KEYS) for node in document.get("nodes", []).items()]
+    for stage, keys in [*((stage, STAGE_KEYS) for stage in stage_tables(document)), *nodes]:
+        _check_keys(stage, keys)
+        for key, entry in stage.get("markov", {}).entries():
+            if key not in MARKOV_KEYS:
+                _refuse_misplaced(key, entry)
         _check_entries(stage, "states", dict)
         _check_entries(stage, "variables", dict)
         _check_entries(stage, "outcomes", list)
@@ -80,7 +89,10 @@ def _check_keys(table: Node, known: tuple[str, ...]) -> None:
     for key, entry in table.entries():
         if key in known:
             continue
-        _refuse_unsupported(key, entry)
+        if known is NODE_KEYS and key in STAGE_KEYS:
+            entry.refuse(
+                "this key goes with [[stages]]; a node's successors, with their weights, say what follows"
+            )
         _refuse_misplaced(key, entry)
         for words, mend in _OTHER_WORDS.items():
             if re.fullmatch(words, key.lower()):
@@ -96,20 +108,21 @@ def _check_entries(table: Node, key: str, kind: type) -> None:
             _refuse_misplaced(name, entry)
             entry.refuse(f"expected a {'table' if kind is dict else 'list'}, as in {_EXAMPLES[key]}")
         for setting, value in entry.entries() if kind is dict else ():
-            _refuse_unsupported(setting if setting in STATE_KEYS else f"{setting} {value.value!s:.20}", value)
+            if setting not in STATE_KEYS and re.search(
+                "integer|binary", f"{setting} {value.value!s:.20}".lower()
+            ):
+                value.refuse(
+                    "integer variables are not supported, but integer = true or binary = true can be relaxed"
+                )
             if isinstance(value.value, list):
                 value.refuse('expected one value; put a list under data, and its name here, as in "cap"')
-
-
-def _refuse_unsupported(words: str, entry: Node) -> None:
-    for pattern, cause in _UNSUPPORTED.items():
-        if re.search(pattern, words.lower()):
-            entry.refuse(cause)
 
 
 def _refuse_misplaced(key: str, entry: Node) -> None:
     """In TOML, a key belongs to the last header above it."""
     if key in STAGE_KEYS:
-        entry.refuse("this key belongs right under a [[stages]] line, above any other header")
+        entry.refuse("this key belongs right under a [[stages]] line (or [[nodes]]), above any other header")
+    if key in NODE_KEYS:
+        entry.refuse("this key belongs right under a [[nodes]] line, above any other header")
     if key in TOP_KEYS:
         entry.refuse("this key belongs at the top of the file, above the first header")

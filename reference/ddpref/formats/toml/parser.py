@@ -5,6 +5,7 @@ sum      = ["+" | "-"] product {("+" | "-") product}
 product  = power {("*" | "/") power}
 power    = ("+" | "-") power | atom ["^" power]
 atom     = number | name ["." side] | function "(" sum {"," sum} ")" | "(" sum ")"
+         | "lag" "(" state "," sum ")"
 """
 
 import re
@@ -13,6 +14,7 @@ from typing import NamedTuple, NoReturn
 from unicodedata import normalize
 
 from ddpref.formats.algebra import FUNCTIONS, MAX_DEPTH, TOO_DEEP, operation
+from ddpref.formats.shorthand.lags import Lags
 from ddpref.formats.tree import unknown
 from ddpref.model.errors import InputError
 from ddpref.model.expressions import Expression, constant, symbol, total
@@ -49,6 +51,7 @@ class Scope(NamedTuple):
     names: Mapping[str, object]
     states: Mapping[str, State]
     kind: str = "declared under variables, data or outcomes"
+    lags: Lags | None = None
 
 
 class Relation(NamedTuple):
@@ -150,9 +153,14 @@ class _Parser:
         return self._call(token, depth) if self.take("(") else symbol(self._name(token))
 
     def _call(self, function: _Token, depth: int) -> Expression:
+        if function.text == "lag" and self._scope.lags:
+            return self._lag(self._scope.lags, depth)
         if function.text not in FUNCTIONS:
             hint = " To multiply, write *." * (function.text in self._scope.names)
-            self._refuse(function, unknown(function.text, FUNCTIONS, "a function") + hint)
+            self._refuse(
+                function,
+                unknown(function.text, (*FUNCTIONS, *["lag"] * bool(self._scope.lags)), "a function") + hint,
+            )
         arguments = [self.sum(depth + 1)]
         while self.take(","):
             arguments.append(self.sum(depth + 1))
@@ -160,8 +168,24 @@ class _Parser:
             self.unexpected('"," or ")"')
         return self._applied(function.text, arguments, function)
 
+    def _lag(self, lags: Lags, depth: int) -> Expression:
+        token, states = self._tokens[-1], self._scope.states
+        if token.kind != "name":
+            self.unexpected("a state, as in lag(stock, 2)")
+        if (name := _as_declared(self._tokens.pop().text, states)) not in states:
+            self._refuse(token, f"{unknown(name, states, 'a state')} Only a state has a lag.")
+        if not self.take(","):
+            self._refuse(self._tokens[-1], f"write the state alone and then the stages, as in lag({name}, 2)")
+        start, back = self._tokens[-1], self.sum(depth + 1)
+        if not self.take(")"):
+            self.unexpected('")"')
+        try:
+            return symbol(lags.variable(states[name], back))
+        except InputError as error:
+            self._refuse(start, error)
+
     def _name(self, token: _Token) -> str:
-        names, states, kind = self._scope
+        names, states, kind, _ = self._scope
         if self.take("."):
             name = _as_declared(token.text, states)
             if name not in states:
@@ -173,7 +197,7 @@ class _Parser:
             for state in (name, name.partition("[")[0]):
                 if state in states:
                     self._refuse(token, f'"{state}" is a state: write {state}.in or {state}.out')
-            hint = " A stage has t only with repeat or data." * (name == "t")
+            hint = " A stage has t only with repeat or data, and a node has none." * (name == "t")
             self._refuse(token, unknown(name, names, kind) + hint)
         return name
 

@@ -1,4 +1,4 @@
-"""One `[[stages]]` table. It is parsed once, and gives a stage for each period of its data."""
+"""One `[[stages]]` or `[[nodes]]` table. It is parsed once, and gives a stage for each of its nodes."""
 
 import math
 import re
@@ -6,43 +6,75 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from itertools import pairwise
 
-from ddpref.formats.toml.parser import Relation, Scope, parse_expression, parse_relation
+from ddpref.formats.shorthand.integers import OFFER, UNIT
+from ddpref.formats.shorthand.lags import Lags
+from ddpref.formats.shorthand.lattice import Layer, Transition, node_names
+from ddpref.formats.toml.markov import MARKOV_KEYS, Markov
+from ddpref.formats.toml.parser import Relation, Scope
+from ddpref.formats.toml.values import Data, expression_of, number, relation_of, substituted
 from ddpref.formats.tree import Node, unknown
-from ddpref.model.errors import InputError
 from ddpref.model.expressions import Expression, constant
+from ddpref.model.linear import Range
 from ddpref.model.numbers import ONE, readable
 from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable, normalised
 
 MAX_REPEAT = 100_000
-STATE_KEYS = ("lower", "upper", "incoming", "outgoing")
-STAGE_KEYS = (
-    *("name", "repeat", "data", "states", "variables"),
-    *("outcomes", "probabilities", "discount", "cost", "constraints"),
-)
+_DISCRETE = ("integer", "binary")
+_VARIABLE_KEYS = ("lower", "upper", *_DISCRETE)
+STATE_KEYS = (*_VARIABLE_KEYS, "incoming", "outgoing")
+_KEYS = ("name", "data", "states", "variables", "outcomes", "probabilities", "cost", "constraints", "risk")
+STAGE_KEYS = (*_KEYS, "repeat", "discount", "markov")
+NODE_KEYS = (*_KEYS, "successors", "like")
 _PROBABILITY = re.compile("p|prob(s|as?|abilit(y|ies))?|weights?|chances?", re.IGNORECASE)
-_Data = Mapping[str, Expression]
 _Settings = dict[str, Node]
 
 
 class Template:
-    def __init__(self, node: Node, states: Mapping[str, Node]) -> None:
+    def __init__(
+        self, node: Node, states: Mapping[str, Node], lags: Lags, *, relax: bool, is_node: bool
+    ) -> None:
         """`states` has the tables under `[states]`, which the stage's own override key by key."""
-        self._node = node.only(*STAGE_KEYS)
+        self._node, self._lags = node.only(*NODE_KEYS if is_node else STAGE_KEYS), lags
         self._states, self._bounds = _declarations(node, states)
+        self.integers = self._integers(relax)
+        self.risk = node.get("risk")
+        self.notes: list[str] = []
         self._random = {name: values.items() for name, values in node.get("outcomes", {}).entries()}
         self._data = dict(node.get("data", {}).entries())
-        self.periods = self._periods()
+        self._markov = node.get("markov").optional(Markov)
+        self._varying = self._markov.data if self._markov else {}
+        self.periods, self.width = self._periods(is_node), len(self._markov.states) if self._markov else 1
         declared = dict.fromkeys([*self._bounds, *(s.incoming for s in self._states), *self._random])
-        for name, entry in self._data.items():
+        for name, entry in (*self._data.items(), *self._varying.items()):
             if name in declared or name in states:
                 entry.refuse(f'"{name}" is also a variable, a state or a random value; rename one')
-        self._has_t = ("repeat" in node or bool(self._data)) and "t" not in declared and "t" not in self._data
-        known = dict.fromkeys([*self._data, *"t" * self._has_t])
-        self._known = Scope(known, {}, "declared under data")
-        self._scope = scope = Scope(declared | known, {state.name: state for state in self._states})
+            if name in self._data and name in self._varying:
+                entry.refuse(f'"{name}" is also among the data of the Markov states; rename one')
+        is_timed = not is_node and bool("repeat" in node or self._data or self._markov)
+        self._has_t = is_timed and not any("t" in names for names in (declared, self._data, self._varying))
+        self._common = Scope(dict.fromkeys([*self._data, *"t" * self._has_t]), {}, "declared under data")
+        known = dict.fromkeys([*self._common.names, *self._varying])
+        self._known = self._common._replace(names=known)
+        self._scope = scope = Scope(
+            declared | known, {state.name: state for state in self._states}, lags=lags
+        )
         self._refuse_strays()
-        self._cost = _expression(node.get("cost", 0), scope)
-        self._relations = [(entry, _relation(entry, scope)) for entry in node.get("constraints", []).items()]
+        self._cost = expression_of(node.get("cost", 0), scope)
+        self._relations = [
+            (entry, relation_of(entry, scope)) for entry in node.get("constraints", []).items()
+        ]
+
+    def _integers(self, relax: bool) -> list[str]:
+        marked = {
+            name: table[key]
+            for name, tables in self._bounds.items()
+            for table in tables
+            for key in _DISCRETE
+            if key in table and table[key].flag()
+        }
+        if marked and not relax:
+            next(iter(marked.values())).refuse(f"integer variables are not supported. {OFFER}")
+        return list(marked)
 
     def _refuse_strays(self) -> None:
         """A setting in the wrong table is valid as an unused name, and would give another problem unseen."""
@@ -50,17 +82,24 @@ class Template:
         def is_unused(name: str) -> bool:
             return not re.search(rf"(?<!\w){re.escape(name)}(?![\w.])", "\n".join(_texts(self._node)))
 
-        for name, entry in self._data.items():
+        for name, entry in (*self._data.items(), *self._varying.items()):
             if name in STAGE_KEYS and name not in self._node and is_unused(name):
                 entry.refuse(f'nothing uses this datum; the key "{name}" belongs right under [[stages]]')
+        for name, entry in self._varying.items():
+            if name in MARKOV_KEYS and is_unused(name):
+                entry.refuse(f'nothing uses this datum; the key "{name}" belongs right under [stages.markov]')
         for name, entry in self._node.get("outcomes", {}).entries():
             if _PROBABILITY.fullmatch(name) and "probabilities" not in self._node and is_unused(name):
                 entry.refuse("nothing uses this random value; write probabilities = [...] beside outcomes")
             if name in self._scope.states and name not in self._node.get("states", {}) and is_unused(name):
                 entry.refuse(f'nothing uses this random value; to draw the state, add "{name}.out == {name}"')
 
-    def _periods(self) -> int:
+    def _periods(self, is_node: bool) -> int:
         lists = [entry for entry in self._data.values() if isinstance(entry.value, list)]
+        if is_node and lists:
+            lists[0].refuse(
+                "a node has one value for each datum; a list of random values goes under outcomes"
+            )
         periods = self._node.get("repeat", max([1, *(len(entry.value) for entry in lists)])).whole(
             1, MAX_REPEAT
         )
@@ -69,31 +108,51 @@ class Template:
                 entry.refuse(f"there are {len(entry.value)} values for {periods} periods; give one for each")
         return periods
 
-    def stage(self, period: int, t: int) -> tuple[Stage, Fraction, str | None]:
-        """For a period of this table (from 0), which is stage t (from 1): its stage, discount and note."""
-        clock = {"t": constant(t)} if self._has_t else {}
-        data = dict(clock)
-        for key, entry in self._data.items():
-            value = Node(entry.value[period], entry, period) if isinstance(entry.value, list) else entry
-            data[key] = constant(
-                _number(value, Scope(clock, {}, "allowed in a datum, which can use only t"), clock)
-            )
-        name = str(t)
-        if "name" in self._node:
-            name = self._node["name"].text() + name * (self.periods > 1)
-        variables = tuple(
-            Variable(key, self._side(tables, "lower", data), self._side(tables, "upper", data))
-            for key, tables in self._bounds.items()
-        )
+    def layer(self, period: int, t: int) -> tuple[Layer, Transition | None]:
+        """For `Lattice.add`: a period of this table (from 0), which is stage t (from 1)."""
+        name, given = self._name(t), self._node.get("discount", 1)
+        data = self._period_data(period, t) if self._markov or isinstance(given.value, str) else {}
+        discount = number(given, self._common, data)
+        if self._markov is None:
+            return Layer(name, [name], discount), None
+        own, start = self._markov.transitions(period, self._common, data)
+        return Layer(name, node_names(name, self._markov.states), discount, own), start
+
+    def stage(self, period: int, t: int, state: int = 0) -> Stage:
+        """The node of that period with that Markov state (from 0)."""
+        [name] = node_names(self._name(t), [self._markov.states[state]] if self._markov else None)
+        data = self._period_data(period, t)
+        data |= {
+            key: constant(number(Node(entry.value[state], entry, state), self._common, data))
+            for key, entry in self._varying.items()
+        }
+        variables = [Variable(key, *self._span(tables, data)) for key, tables in self._bounds.items()]
         constraints: list[Constraint] = []
         for entry, relation in self._relations:
             constraints += _constraints(entry, relation, data)
-        cost = _substituted(self._node.get("cost"), self._cost, data)
+        cost = substituted(self._node.get("cost"), self._cost, data)
         outcomes, note = normalised(self._outcomes(data))
-        discount = _number(self._node.get("discount", 1), self._known, data)
-        return Stage(name, self._states, variables, cost, tuple(constraints), outcomes), discount, note
+        self.notes += [f'stage "{name}": {note}'] if note else []
+        return self._lags.stage(name, self._states, variables, cost, constraints, outcomes)
 
-    def _side(self, tables: list[_Settings], key: str, data: _Data) -> Fraction | None:
+    def _name(self, t: int) -> str:
+        return self._node["name"].text() + str(t) * (self.periods > 1) if "name" in self._node else str(t)
+
+    def _period_data(self, period: int, t: int) -> dict[str, Expression]:
+        clock = {"t": constant(t)} if self._has_t else {}
+        scope, data = Scope(clock, {}, "allowed in a datum, which can use only t"), dict(clock)
+        for key, entry in self._data.items():
+            value = Node(entry.value[period], entry, period) if isinstance(entry.value, list) else entry
+            data[key] = constant(number(value, scope, clock))
+        return data
+
+    def _span(self, tables: list[_Settings], data: Data) -> Range:
+        span = Range(self._side(tables, "lower", data), self._side(tables, "upper", data))
+        return (
+            span.meet(UNIT) if any("binary" in table and table["binary"].value for table in tables) else span
+        )
+
+    def _side(self, tables: list[_Settings], key: str, data: Data) -> Fraction | None:
         """An outgoing variable's bound can narrow its state's. A wider one could be meant either way."""
         side, found = -1 if key == "lower" else 1, None
         for node in (table[key] for table in tables if key in table):
@@ -105,18 +164,18 @@ class Template:
                 )
         return found
 
-    def _bound(self, node: Node, side: int, data: _Data) -> Fraction | None:
+    def _bound(self, node: Node, side: int, data: Data) -> Fraction | None:
         if not isinstance(node.value, str):
             return node.bound(side)
         if node.value == str(side * math.inf) and "inf" not in data:
             return None
-        if names := _expression(node, self._scope).names - data.keys():
+        if names := expression_of(node, self._scope).names - data.keys():
             node.refuse(f'a bound cannot depend on "{min(names)}"; write a constraint instead')
-        return _number(node, self._known, data)
+        return number(node, self._known, data)
 
-    def _outcomes(self, data: _Data) -> tuple[Outcome, ...]:
+    def _outcomes(self, data: Data) -> tuple[Outcome, ...]:
         if "probabilities" in self._node:
-            chances = [_number(entry, self._known, data) for entry in self._node["probabilities"].items()]
+            chances = [number(entry, self._known, data) for entry in self._node["probabilities"].items()]
         else:
             count = max([1, *map(len, self._random.values())])
             chances = [ONE / count] * count
@@ -128,7 +187,7 @@ class Template:
                 message = f"there are {len(values)} values for {len(chances)} outcomes; give one for each"
                 self._node["outcomes"][name].refuse(message)
         return tuple(
-            Outcome(chance, {k: _number(values[i], self._known, data) for k, values in self._random.items()})
+            Outcome(chance, {k: number(values[i], self._known, data) for k, values in self._random.items()})
             for i, chance in enumerate(chances)
         )
 
@@ -154,7 +213,7 @@ def _declarations(
         if name in shared and name not in outgoing and name not in own:
             entry.refuse(f'"{name}" is a state; give its bounds under [states], or rename this variable')
     listed = {
-        name: [*outgoing.pop(name, []), dict(entry.only("lower", "upper").entries())]
+        name: [*outgoing.pop(name, []), dict(entry.only(*_VARIABLE_KEYS).entries())]
         for name, entry in node.get("variables", {}).entries()
     }
     return tuple(states), outgoing | listed
@@ -171,39 +230,8 @@ def _texts(node: Node) -> Iterator[str]:
             pending += value.values() if isinstance(value, dict) else value
 
 
-def _expression(node: Node, scope: Scope) -> Expression:
-    if not isinstance(node.value, str):
-        return constant(node.number())
-    try:
-        return parse_expression(node.value, scope)
-    except InputError as error:
-        node.refuse(error)
-
-
-def _relation(node: Node, scope: Scope) -> Relation:
-    text = node.text()
-    try:
-        return parse_relation(text, scope)
-    except InputError as error:
-        node.refuse(error)
-
-
-def _substituted(node: Node, expression: Expression, data: _Data) -> Expression:
-    try:
-        return expression.substituted(data) if data and expression.terms else expression
-    except InputError as error:
-        node.refuse(f"{error}, when t = {data['t']}" if "t" in data else error)
-
-
-def _number(node: Node, scope: Scope, data: _Data) -> Fraction:
-    value = _substituted(node, _expression(node, scope), data)
-    if value.terms:
-        node.refuse(f"{value!s:.60} is not a rational number; write it as a decimal")
-    return value.constant
-
-
-def _constraints(node: Node, relation: Relation, data: _Data) -> Iterator[Constraint]:
-    sides = [_substituted(node, side, data) for side in relation.sides]
+def _constraints(node: Node, relation: Relation, data: Data) -> Iterator[Constraint]:
+    sides = [substituted(node, side, data) for side in relation.sides]
     if len(sides) == 3 and not sides[0].terms and not sides[2].terms:
         low, middle, high = sides if relation.comparison == "<=" else sides[::-1]
         yield Constraint(middle, low.constant, high.constant, relation.name)

@@ -5,29 +5,59 @@ import re
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
+from ddpref.formats.risk import risk_text
+from ddpref.formats.shorthand.integers import description
 from ddpref.formats.toml.parser import BARE_NAME
 from ddpref.formats.toml.reader import VERSION
+from ddpref.model import graph
 from ddpref.model.expressions import symbol
-from ddpref.model.numbers import readable
+from ddpref.model.numbers import ZERO, readable
 from ddpref.model.problem import Problem
+from ddpref.model.risk import MEAN, Risk
 from ddpref.model.stage import Constraint, Stage
 
 _Settings = Mapping[str, str | Fraction | None]
 
 
 def problem_to_toml(problem: Problem, notes: list[str] | None = None) -> str:
-    about = {"name": problem.name, "description": problem.description, "sense": problem.sense}
-    lines = [f"version = {VERSION}", *(f"{key} = {_value(text)}" for key, text in about.items() if text)]
+    """A chain is written as stages, and any other graph as nodes. It is version 1 if that will do."""
+    discounts, whole = _discounts(problem), _whole_measure(problem)
+    about = {"name": problem.name, "description": description(problem), "sense": problem.sense}
+    about["risk"] = risk_text(whole) if whole != MEAN else ""
+    lines = [f"version = {1 if discounts and not problem.risk else VERSION}"]
+    lines += (f"{key} = {_value(text)}" for key, text in about.items() if text)
+    lines += [] if discounts else [f"root = {_table(problem.edges[None])}"]
     lines += _section("states", {name: {"initial": value} for name, value in problem.initial.items()})
+    title = "stages" if discounts else "nodes"
     for t, stage in enumerate(problem.stages, 1):
-        lines += ["", "[[stages]]", *([f"name = {_value(stage.name)}"] if stage.name != str(t) else [])]
-        if problem.discount(t - 1) != 1:
-            lines.append(f"discount = {_value(problem.discount(t - 1))}")
-        lines += _stage(stage, [] if notes is None else notes)
+        lines += ["", f"[[{title}]]"]
+        if stage.name != str(t) or not discounts:
+            lines.append(f"name = {_value(stage.name)}")
+        if discounts and discounts[t - 1] != 1:
+            lines.append(f"discount = {_value(discounts[t - 1])}")
+        if not discounts and stage.name in problem.edges:
+            lines.append(f"successors = {_table(problem.edges[stage.name])}")
+        if (risk := problem.risk.get(stage.name, MEAN)) != whole:
+            lines.append(f"risk = {_value(risk_text(risk))}")
+        lines += _stage(stage, title, [] if notes is None else notes)
     return "\n".join(lines) + "\n"
 
 
-def _stage(stage: Stage, notes: list[str]) -> Iterator[str]:
+def _discounts(problem: Problem) -> list[Fraction]:
+    """That of each stage if the edges are just those of a chain, and otherwise none."""
+    names = [stage.name for stage in problem.stages]
+    found = [problem.edges.get(a, {}).get(b, ZERO) for a, b in zip([None, *names], names, strict=False)]
+    return found if all(found) and problem.edges == graph.chain(names, found) else []
+
+
+def _whole_measure(problem: Problem) -> Risk:
+    """A node with nothing after it can have a measure only because the whole problem has."""
+    last = len(problem.branches) - 1
+    is_shared = len({problem.risk.get(stage.name) for stage in problem.stages}) == 1
+    return problem.measure(last) if is_shared or not problem.branches[last] else MEAN
+
+
+def _stage(stage: Stage, title: str, notes: list[str]) -> Iterator[str]:
     names = [*(s.incoming for s in stage.states), *(v.name for v in stage.variables), *stage.random_names]
     # An expression prints as the parser reads it, once its odd names are in backquotes.
     quoted = {name: symbol(_quoted(name)) for name in names if _quoted(name) != name}
@@ -52,10 +82,10 @@ def _stage(stage: Stage, notes: list[str]) -> Iterator[str]:
         if s.name in taken or (s.incoming, s.outgoing) != (f"{s.name}_in", f"{s.name}_out")
     )
     yield from _section(
-        "stages.states", {s.name: {"incoming": s.incoming, "outgoing": s.outgoing} for s in renamed}
+        f"{title}.states", {s.name: {"incoming": s.incoming, "outgoing": s.outgoing} for s in renamed}
     )
     yield from _section(
-        "stages.variables", {v.name: {"lower": v.lower, "upper": v.upper} for v in stage.variables}
+        f"{title}.variables", {v.name: {"lower": v.lower, "upper": v.upper} for v in stage.variables}
     )
 
 
@@ -63,8 +93,14 @@ def _section(title: str, entries: Mapping[str, _Settings]) -> Iterator[str]:
     if entries:
         yield from ("", f"[{title}]")
     for name, settings in entries.items():
-        inner = ", ".join(f"{key} = {_value(value)}" for key, value in settings.items() if value is not None)
-        yield f"{_key(name)} = {{ {inner} }}" if inner else f"{_key(name)} = {{}}"
+        yield f"{_key(name)} = {_table(settings)}"
+
+
+def _table(settings: _Settings) -> str:
+    inner = ", ".join(
+        f"{_key(key)} = {_value(value)}" for key, value in settings.items() if value is not None
+    )
+    return f"{{ {inner} }}" if inner else "{}"
 
 
 def _quoted(name: str) -> str:
