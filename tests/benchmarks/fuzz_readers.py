@@ -1,14 +1,17 @@
-"""Fuzz a reader for CPU time: python tests/benchmarks/fuzz_readers.py parser|certificate SECONDS [SEED]
+"""Fuzz a reader for CPU time: python tests/benchmarks/fuzz_readers.py parser|graph|certificate SECONDS [SEED]
 
 Any outcome but a value or an InputError is a finding, and so is a slow answer or a wrong one. The counts so
 far are printed after each minute of CPU time.
 """
 
+import json
 import re
 import sys
 import time
+import tomllib
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from random import Random
@@ -19,7 +22,9 @@ from damage import damaged_json, damaged_text
 from ddpref.formats.certificates import certificate_from_json, certificate_to_json
 from ddpref.formats.files import parse_json
 from ddpref.formats.saving import json_text
+from ddpref.formats.toml import problem_from_toml
 from ddpref.formats.toml.parser import parse_relation
+from ddpref.formats.toml.writer import problem_to_toml
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
 from ddpref.model.stage import Constraint, Stage, State, Variable
@@ -29,6 +34,7 @@ from ddpref.runs.options import Options
 from ddpref.solving import solve
 from random_algebra import NAMES, SCOPE, Undefined, expression_value, is_close, tree, written
 from support import ANSWERS, case
+from written import HISTORY, MARKOV, NODES
 
 SLOW = 2.0
 WITH_STATE = SCOPE._replace(states={"s": State("s", *NAMES[:2])})
@@ -62,6 +68,32 @@ def try_relation(text):
     return "accepted"
 
 
+def graphs(random):
+    seeds = (MARKOV, f"cycle.discount = 0.9\n{MARKOV}", NODES, HISTORY)
+    while True:
+        yield random.choice([damaged_text, damaged_toml])(random, random.choice(seeds)), try_graph
+
+
+def damaged_toml(random, text):
+    """Still TOML, with a value replaced, removed, repeated or renamed."""
+
+    def inline(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{json.dumps(key)} = {inline(each)}" for key, each in value.items()) + "}"
+        return f"[{', '.join(map(inline, value))}]" if isinstance(value, list) else json.dumps(value)
+
+    document = json.loads(damaged_json(random, json.dumps(tomllib.loads(text))))
+    return "\n".join(f"{json.dumps(key)} = {inline(value)}" for key, value in document.items())
+
+
+def try_graph(text):
+    """What is read must be written as the same graph with the same measures."""
+    problem = problem_from_toml(text, relax=True)
+    again = problem_from_toml(problem_to_toml(problem))
+    assert replace(again, relaxed=problem.relaxed, description=problem.description) == problem
+    return "read, and written back equal"
+
+
 def certificates(random):
     seeds = []
     for name in ("reservoir", "mixed-rows-max", "reservoir-random", "exp-log", "ball", "barely-infeasible"):
@@ -92,7 +124,9 @@ def try_certificate(text, name):
 
 def main(target, seconds, seed="0"):
     counts, began, minutes = Counter(), time.process_time(), 0
-    for text, attempt in {"parser": relations, "certificate": certificates}[target](Random(seed)):
+    for text, attempt in {"parser": relations, "graph": graphs, "certificate": certificates}[target](
+        Random(seed)
+    ):
         start = time.process_time()
         try:
             outcome = attempt(text)

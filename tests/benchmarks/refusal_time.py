@@ -33,6 +33,11 @@ def sof(root=0, shared=(), stages=1, variables=1):
     return json.dumps(document).encode()
 
 
+def copies(count, cost):
+    first = f'root.0 = 1\n[[nodes]]\nname = 0\nvariables.x = {{}}\ncost = "{cost}"\n'
+    return (first + "".join(f"[[nodes]]\nname = {i}\nlike = 0\n" for i in range(1, count))).encode()
+
+
 def doubling(levels):
     """Each node is the sum of two uses of the next."""
     nodes = [{"type": "+", "args": [{"type": "node", "index": i + 2}] * 2} for i in range(levels)]
@@ -44,6 +49,14 @@ FILES = {
     "size.toml": lambda: toml(rest=f"repeat = 100000\noutcomes.r = {[0] * 100}"),
     "size.json": lambda: sof(stages=10_001, variables=1000),
     "stages.toml": lambda: toml(rest="repeat = 100001"),
+    "nodes.toml": lambda: toml(rest="repeat = 50001\nmarkov.transition = [0.5, 0.5]"),
+    "edges.toml": lambda: toml(rest=f"repeat = 200\nmarkov.transition = {[0.01] * 100}"),
+    "branches.toml": lambda: toml(
+        rest=f"repeat = 50\nmarkov.transition = {[0.01] * 100}\noutcomes.r = {[0] * 30}"
+    ),
+    "copies.toml": lambda: copies(1000, "x+" * 50_000 + "x"),
+    "lag.toml": lambda: b"states.s.initial = 0\n" + toml("lag(s, 1001)"),
+    "history.toml": lambda: b"states.s.initial = 0\n" + toml("lag(s, 1000)", "repeat = 100000"),
     "expression.toml": lambda: toml("x+" * 500_000 + "x"),
     "functions.toml": lambda: toml("exp(" * 51 + "x" + ")" * 51),
     "brackets.toml": lambda: toml("(" * 400_000 + "x" + ")" * 400_000),

@@ -4,7 +4,6 @@ import json
 from dataclasses import replace
 from fractions import Fraction as F
 
-import highspy
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -15,9 +14,7 @@ from referencing.jsonschema import DRAFT202012
 from ddpcheck.strategies import convex_problems, linear_problems, stochastic_problems
 from ddpref.build import Model, between, exp
 from ddpref.formats import read_problem
-from ddpref.formats.files import parse_json
 from ddpref.formats.saving import json_text
-from ddpref.formats.sof import problem_from_sof
 from ddpref.formats.sof.writer import problem_to_sof
 from ddpref.formats.toml import problem_from_toml
 from ddpref.formats.toml.writer import problem_to_toml
@@ -26,6 +23,7 @@ from ddpref.instances import load
 from ddpref.model.errors import InputError
 from ddpref.solving import solve
 from support import ANSWERS, PUBLIC, case
+from written import highs_optimum, through_sof
 
 seeded = settings(
     max_examples=60, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -35,10 +33,6 @@ names = st.text(
     st.characters(max_codepoint=0x2FFF) | st.sampled_from(" `\"'\\.:[]#=\n\x7f"), min_size=1, max_size=5
 )
 name_sets = st.lists(names.filter(lambda name: name[0] != "#"), min_size=5, max_size=5, unique=True)
-
-
-def through_sof(problem, notes=None):
-    return problem_from_sof(parse_json(json_text(problem_to_sof(problem, notes))))
 
 
 def named(stage_name, state, variable, rain, row, number=F(3, 2), power=1):
@@ -137,15 +131,6 @@ def test_what_is_written_follows_the_public_schemas():
     for problem in (model.problem(), named(*"abcde"), load("reservoir:T=2"), case("ball"), case("exp-log")):
         validator.validate(json.loads(json_text(problem_to_sof(problem))))
     assert not validator.is_valid({**problem_to_sof(problem), "root": {}})
-
-
-def highs_optimum(path):
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    assert highs.readModel(str(path)) == highspy.HighsStatus.kOk
-    highs.run()
-    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return highs.getObjectiveValue()
 
 
 @pytest.mark.parametrize("file", ["a.mps", "a.lp"])

@@ -19,6 +19,7 @@ from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.stage import Constraint, Outcome, Stage, State, Variable
 
 MAX_LAG = 1000
+MAX_EXTRA_STATES = 10_000
 
 
 class Lags:
@@ -36,7 +37,10 @@ class Lags:
             )
         if k == 1:
             return state.incoming
-        self._depths[state.name] = max(int(k), self._depths.get(state.name, 0))
+        if k > self._depths.get(state.name, 0):
+            self._depths[state.name] = int(k)
+            if sum(self._depths.values()) - len(self._depths) > MAX_EXTRA_STATES:
+                raise InputError(f"the lags need more extra states than the limit of {MAX_EXTRA_STATES:,}")
         return _extra(state.name, int(k)).incoming
 
     def _extras(self, name: str) -> list[State]:

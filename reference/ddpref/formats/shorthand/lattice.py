@@ -94,7 +94,7 @@ def _masses(sources: Sequence[str | None], targets: Sequence[str], rows: Sequenc
     if len(rows) != len(sources):
         wanted = f"{len(sources)}: one for each node of the stage before, such as {node_text(sources[0])}"
         if sources[0] is None:
-            wanted = "1: the root leads to the first stage by one distribution"
+            wanted = "1: the first stage takes one distribution, which in TOML is markov.initial"
         raise InputError(f"the transition has {len(rows)} row{'s' * (len(rows) != 1)} and needs {wanted}")
     masses = [sum(row, ZERO) for row in rows]
     for source, row, mass in zip(sources, rows, masses, strict=True):
