@@ -172,7 +172,8 @@ def test_a_node_behind_an_edge_of_weight_zero_takes_no_part_and_is_written():
 @pytest.mark.parametrize("count", [3, 6, 7, 11])
 def test_rounded_edges_read_back(count):
     row = [f"1/{count}"] * count
-    text = f'cycle.discount = "2/3"\n[stages]\nrepeat = 2\nmarkov = {{ initial = {row}, transition = {[row] * count} }}'
+    markov = f"markov = {{ initial = {row}, transition = {[row] * count} }}"
+    text = f'cycle.discount = "2/3"\n[stages]\nrepeat = 2\n{markov}'
     problem = through_sof(problem_from_toml(text))
     assert problem.weights(0) == problem.weights(1) == [F(1, count)] * count
     assert abs(problem.discount(2 * count) - F(2, 3)) < 1e-15
