@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import lru_cache
 
 from ddpref.formats.toml.parser import Relation, Scope, parse_expression, parse_relation
 from ddpref.formats.tree import Node
@@ -35,8 +36,18 @@ def substituted(node: Node, expression: Expression, data: Data) -> Expression:
         node.refuse(f"{error}, when t = {data['t']}" if "t" in data else error)
 
 
+@lru_cache(maxsize=1024)
+def _parsed(text: str, names: tuple[str, ...]) -> Expression | None:
+    """A template asks for the same text in each period. None if it is faulty."""
+    try:
+        return parse_expression(text, Scope(dict.fromkeys(names), {}))
+    except InputError:
+        return None
+
+
 def number(node: Node, scope: Scope, data: Data) -> Fraction:
-    value = substituted(node, expression_of(node, scope), data)
+    parsed = _parsed(node.value, tuple(scope.names)) if isinstance(node.value, str) else None
+    value = substituted(node, parsed or expression_of(node, scope), data)
     if value.terms:
         node.refuse(f"{value!s:.60} is not a rational number; write it as a decimal")
     return value.constant
