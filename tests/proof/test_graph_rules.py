@@ -10,7 +10,7 @@ from ddpref.model.expressions import constant
 from ddpref.model.graph import chain, circular
 from ddpref.model.numbers import ROUNDING
 from ddpref.proof.certificate import Refused
-from ddpref.proof.checker import Verdict, verify
+from ddpref.proof.checker import Verdict, accepted, verify
 from statements import (
     TINY,
     after,
@@ -45,8 +45,10 @@ def test_paths_may_differ_in_length_and_an_edge_of_weight_0_takes_no_part():
     assert verify(FORK, proof(decisions=[[idle, idle], [idle]])).upper == 8
     with pytest.raises(Refused, match="goes on"):
         verify(FORK, proof(decisions=[[idle, idle]]))
-    with pytest.raises(Refused, match="for a graph with"):
-        verify(FORK, replace(named, nodes=(None, "on", "end")))
+    for others in [(None, "on", "end"), (None, "end")]:
+        with pytest.raises(Refused, match="for a graph with"):
+            verify(FORK, replace(named, nodes=others))
+    assert list(map(len, accepted(FORK, named).cuts)) == [1, 0, 1, 0]
 
 
 @pytest.mark.parametrize(

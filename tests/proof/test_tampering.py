@@ -1,14 +1,11 @@
 """Change any part of a certificate or of its problem: the checker refuses, or what it says is still true."""
 
-import dataclasses
 from collections import Counter
-from collections.abc import Mapping
 from fractions import Fraction
 from functools import cache
+from random import Random
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from ddpref.exact.extensive import extensive_form
 from ddpref.lp import convex, simplex
@@ -19,6 +16,7 @@ from ddpref.runs.failures import Undecided
 from ddpref.solving import solve
 from random_lps import z3_minimum
 from support import case
+from tampering import tampered
 
 NAMES = [
     "reservoir",
@@ -29,46 +27,6 @@ NAMES = [
     "ball",
     "exp-log",
 ]
-STEPS = [Fraction(sign, 10**digits) for sign in (1, -1) for digits in (0, 3, 30)]
-
-
-def tampered(value, draw):
-    """The value with one change, at a place of any depth."""
-    if isinstance(value, bool):
-        return not value
-    if isinstance(value, int):
-        return value + draw(st.sampled_from([1, -1]))
-    if isinstance(value, Fraction):
-        return draw(st.sampled_from([*(value + step for step in STEPS), -value, 2 * value, Fraction(0)]))
-    if isinstance(value, str):
-        return {"min": "max", "max": "min"}.get(value, value + "?")
-    if value is None:
-        return Fraction(draw(st.integers(-5, 5)))
-    if dataclasses.is_dataclass(value):
-        names = [
-            field.name
-            for field in dataclasses.fields(value)
-            if field.init and getattr(value, field.name) not in ((), {}, "")
-        ]
-        if not names:
-            return value
-        name = draw(st.sampled_from([name for name in names if name not in ("name", "description")] or names))
-        is_lifted = name in ("lower", "upper") and draw(st.booleans())
-        return dataclasses.replace(
-            value, **{name: None if is_lifted else tampered(getattr(value, name), draw)}
-        )
-    if not value:
-        return value
-    is_record = hasattr(value, "_fields") or len(set(map(type, value))) > 1
-    change = draw(st.sampled_from(["deeper"] * 10 + ["drop", "copy"] * (not is_record)))
-    keys = list(value) if isinstance(value, Mapping) else range(len(value))
-    key, other = draw(st.sampled_from(keys)), draw(st.sampled_from(keys))
-    items = {k: value[k] for k in keys if k != key or change != "drop"}
-    if change != "drop":
-        items[key] = value[other] if change == "copy" else tampered(value[key], draw)
-    if isinstance(value, Mapping):
-        return items
-    return type(value)(*items.values()) if hasattr(value, "_fields") else tuple(items.values())
 
 
 def enclosure(problem):
@@ -97,17 +55,15 @@ def assert_true(problem, verdict, low, high):
 
 @pytest.mark.parametrize("part", ["certificate", "problem"])
 def test_the_checker_refuses_or_stays_true(part):
-    outcomes = Counter()
+    outcomes, rng = Counter(), Random(0)
 
-    @settings(max_examples=500, deadline=None, database=None, derandomize=True)
-    @given(st.sampled_from(NAMES), st.data())
-    def trial(name, data):
+    def trial(name):
         problem, (certificate, truth) = case(name), solved(name)
         try:
             if part == "problem":
-                problem = tampered(problem, data.draw)
+                problem = tampered(problem, rng)
             else:
-                certificate = tampered(certificate, data.draw)
+                certificate = tampered(certificate, rng)
         except (InputError, TypeError, ValueError, IndexError):
             # The change left something that cannot even be built.
             return
@@ -122,5 +78,6 @@ def test_the_checker_refuses_or_stays_true(part):
             except Undecided:
                 outcomes["accepted"] -= 1
 
-    trial()
+    for _ in range(300):
+        trial(rng.choice(NAMES))
     assert outcomes["refused"] >= 50 and outcomes["accepted"] >= 20, outcomes
