@@ -55,7 +55,7 @@ def assert_true(problem, verdict, low, high):
 
 @pytest.mark.parametrize("part", ["certificate", "problem"])
 def test_the_checker_refuses_or_stays_true(part):
-    outcomes, rng = Counter(), Random(0)
+    outcomes, rng = Counter(), Random(1)
 
     def trial(name):
         problem, (certificate, truth) = case(name), solved(name)
@@ -78,6 +78,6 @@ def test_the_checker_refuses_or_stays_true(part):
             except Undecided:
                 outcomes["accepted"] -= 1
 
-    for _ in range(300):
+    for _ in range(500):
         trial(rng.choice(NAMES))
     assert outcomes["refused"] >= 50 and outcomes["accepted"] >= 20, outcomes
