@@ -45,7 +45,7 @@ class Allowance:
         slope = tuple(s - _best_rate(s - p, w, domain.bounds[name]) for s, p, w, name in parts)
         lowered = Cut(cut.intercept - self.constant, slope)
         try:
-            check_below(domain, lowered.over(names), proved.over(names), Multipliers())
+            check_below(domain, lowered.over(names), [(ONE, proved.over(names))], Multipliers())
         except Refused:
             return False
         return True

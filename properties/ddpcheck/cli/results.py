@@ -6,7 +6,8 @@ import time
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from ddpcheck.cli.output import decimal, say
+from ddpcheck.cli.output import decimal, note, say
+from ddpcheck.cli.progress import SECONDS_BETWEEN_LINES
 from ddpref.model.numbers import text
 from ddpref.runs.record import Iteration
 
@@ -44,6 +45,23 @@ class IterationTable:
         if self._waiting is not None:
             row, self._waiting, self._printed = self._waiting, None, time.monotonic()
             say(row)
+
+
+class ProofProgress:
+    """A line on standard error now and then, while a proof takes long."""
+
+    def __init__(self, table: IterationTable | None = None) -> None:
+        self._table = table
+        self._due: float | None = None
+
+    def __call__(self, subject: str, count: int) -> None:
+        if self._due is not None and time.monotonic() < self._due:
+            return
+        if self._table:
+            self._table.flush()
+        if self._due is not None:
+            note(f"proving: {count:,} {subject}")
+        self._due = time.monotonic() + SECONDS_BETWEEN_LINES
 
 
 def result_text(result: Result) -> str:

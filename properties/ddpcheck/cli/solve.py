@@ -8,10 +8,11 @@ import typer
 from ddpcheck.cli import options as shared
 from ddpcheck.cli.interrupts import one_ctrl_c_ignored
 from ddpcheck.cli.output import Status, emit, note, plain, say
-from ddpcheck.cli.results import IterationTable, result_fields, result_text
+from ddpcheck.cli.results import IterationTable, ProofProgress, result_fields, result_text
 from ddpcheck.plots import check_plot
 from ddpref.model.errors import InputError
 from ddpref.runs.options import Options
+from ddpref.runs.progress import heard_by
 
 if TYPE_CHECKING:
     from ddpref.solving import Result
@@ -42,6 +43,10 @@ def solve(
             help="The absolute gap to stop at. By default 0; about 1e-6 for HiGHS; 1e-4 if convex.",
         ),
     ] = None,
+    relative_gap: Annotated[
+        str | None,
+        typer.Option(metavar="R", help="Stop when the gap is at most R times the larger size of the bounds."),
+    ] = None,
     max_iterations: Annotated[int | None, typer.Option(metavar="N", help="Stop after N iterations.")] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="S", help="Stop after S seconds.")] = None,
     seed: shared.Seed = 0,
@@ -67,8 +72,9 @@ def solve(
     """Find a problem's optimum, or bounds on it.
 
     The rule is lml1 and the pass is backward unless you say otherwise. Ctrl-C or a limit ends the solve with
-    the best bounds so far, and the files are still written. A scenario tree of over 20,000 nodes has no gap:
-    its run ends when the bound levels off, or after 30 iterations (200 with HiGHS), with an estimate.
+    the best bounds so far, and the files are still written. On a cycle, or a scenario tree of over 20,000
+    nodes, give --relative-gap. Without it, the run also ends when the bound levels off, or after 30
+    iterations (200 with HiGHS).
     """
     from ddpref import solving
 
@@ -83,6 +89,7 @@ def solve(
         time_limit,
         seed,
         feasibility_cuts,
+        None if relative_gap is None else shared.parse_number(relative_gap, "--relative-gap"),
     )
     files = {"--certificate": certificate, "--cuts": cuts, "--run": run, "--plot": plot}
     if method == "extensive":
@@ -101,14 +108,17 @@ def solve(
     shared.check_outputs(files, [source])
 
     problem, table = shared.load_problem(source, risk, relax), IterationTable()
-    prove = prove or certificate is not None
-    result = solving.solve(problem, options, engine=engine, method=method, prove=prove, progress=table.add)
+    prove, relaxed = prove or certificate is not None, shared.say_relaxed(problem)
+    with heard_by(ProofProgress(table)):
+        result = solving.solve(
+            problem, options, engine=engine, method=method, prove=prove, progress=table.add
+        )
     with one_ctrl_c_ignored():
         table.flush()
         say("\n" * bool(result.iterations) + result_text(result))
         written = [path for flag, path in files.items() if path and _write(result, flag, path)]
         if as_json:
-            emit({**result_fields(result), "files": written})
+            emit({**result_fields(result), **relaxed, "files": written})
     return Status.OK if result.status in ANSWERED else Status.NO_ANSWER
 
 

@@ -7,7 +7,7 @@ from ddpref.certifying.equations import less, solve_equations
 from ddpref.highs.solver import AT_UPPER, BASIC
 from ddpref.model.form import Form
 from ddpref.model.linear import Range, Row, Values
-from ddpref.model.numbers import ZERO
+from ddpref.model.numbers import ZERO, rational
 
 
 def basic_point(
@@ -47,3 +47,9 @@ def basic_duals(
 def _end(span: Range, status: int) -> Fraction:
     ends = reversed(span) if status == AT_UPPER else span
     return next((end for end in ends if end is not None), ZERO)
+
+
+def meant(value: float) -> Fraction:
+    """A simple fraction within rounding error, if there is one. It often gives the exact optimum."""
+    simple = Fraction(value).limit_denominator(10**5)
+    return simple if abs(simple - value) <= 1e-13 * max(1, abs(value)) else rational(value)

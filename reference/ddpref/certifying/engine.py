@@ -9,6 +9,7 @@ from ddpref.certifying.bounds import Bounds
 from ddpref.certifying.exact_cuts import ExactCuts
 from ddpref.certifying.exact_policy import exact_decisions
 from ddpref.deriving import collecting
+from ddpref.deriving.ceilings import Held
 from ddpref.deriving.cuts import Known, Proved, excluding, plain
 from ddpref.exact.stage import multipliers_of, stage_problem
 from ddpref.highs import engine
@@ -51,9 +52,12 @@ class Engine(engine.Engine):
         plan = () if self._limits[0] else self._plan()
         if self._limits[0]:
             return collecting.certificate(self.problem, refutation=self._limits[0][0])
-        return collecting.certificate(
-            self.problem, self.best_bound and self._cuts.of_root(self.best_bound[1]), plan
-        )
+        cut = self.best_bound and self._cuts.of_root(self.best_bound[1])
+        return collecting.certificate(self.problem, cut, plan, point=self.point())
+
+    def point(self) -> Held | None:
+        """The root's, where the tree is too large for a plan."""
+        return None
 
     def _plan(self) -> tuple[tuple[Values, ...], ...]:
         with suppress(StageFailure, Undecided):

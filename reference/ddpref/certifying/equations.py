@@ -7,6 +7,7 @@ from heapq import heapify, heappop, heappush
 from typing import TypeVar
 
 from ddpref.highs.matrix import double
+from ddpref.model.linear import sum_of_products
 from ddpref.model.numbers import ZERO
 from ddpref.runs import clock
 
@@ -67,10 +68,7 @@ def solve_equations(
 
 def less(side: Fraction, terms: Mapping[Unknown, Fraction], values: Mapping[Unknown, Fraction]) -> Fraction:
     """`side`, less the terms that have a value."""
-    for unknown, c in terms.items():
-        if value := values.get(unknown):
-            side -= c * value
-    return side
+    return side - sum_of_products((c, values[unknown]) for unknown, c in terms.items() if unknown in values)
 
 
 def _pivot(row: Mapping[Unknown, Fraction], users: Mapping[Unknown, set[int]]) -> Unknown:

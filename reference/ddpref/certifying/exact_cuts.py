@@ -1,19 +1,25 @@
 """The cuts that a bound rests on, derived again in fractions, each after those that it rests on."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from itertools import count
 
-from ddpref.certifying.exact_duals import Repair, Repaired
+from ddpref.certifying.exact_duals import Repair, Repaired, by_rounding
 from ddpref.certifying.planes import DIGITS
 from ddpref.deriving.cuts import Known, Proved, Tails, shortened, weighted
 from ddpref.highs.answer import FLAT, Answer
+from ddpref.highs.cuts import FloatCut
+from ddpref.highs.matrix import double
 from ddpref.highs.pool import Pool
+from ddpref.model.form import Form
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Multipliers
-from ddpref.runs import clock
+from ddpref.runs import clock, progress
+from ddpref.runs.trees import is_walkable
 
 # A node, and a cut's index in its pool.
 Key = tuple[int, int]
+MAX_LOSS = 1e-8
 
 
 class ExactCuts:
@@ -28,6 +34,7 @@ class ExactCuts:
     ) -> None:
         self._problem, self._pools, self._flat, self._fixed = problem, pools, flat, fixed
         self._proved: list[dict[int, Proved | None]] = [{} for _ in pools]
+        self._count, self._is_large = count(1), not is_walkable(problem)
         self._repaired: dict[Answer, Repaired] = {}
 
     def of_root(self, answers: Sequence[Answer]) -> Proved | None:
@@ -64,6 +71,7 @@ class ExactCuts:
 
     def _cut(self, node: int, answers: Sequence[Answer]) -> Proved | None:
         clock.check()
+        progress.report("cuts made exact", next(self._count))
         problem, (weights, tails) = self._problem, self._weights(node, answers)
         parts, outcomes, later = [], [], []
         for branch, (q, answer) in enumerate(zip(weights, answers, strict=True)):
@@ -73,7 +81,7 @@ class ExactCuts:
             parts += [(q, repaired.cut)] if repaired else []
             outcomes.append(repaired.multipliers if repaired else Multipliers())
             later.append(repaired.known if repaired else Known())
-        cut = weighted(problem, parts)
+        cut = weighted(parts)
         if node and any(number.denominator > 10**DIGITS for number in (cut.intercept, *cut.slope)):
             cut = shortened(problem, node, cut, DIGITS)
         return Proved(node, cut, tuple(outcomes), later, tails)
@@ -81,12 +89,29 @@ class ExactCuts:
     def _repair(self, node: int, branch: int, answer: Answer) -> Repaired | None:
         if answer not in self._repaired:
             _, form, j, _ = self._problem.branches[node][branch]
-            repair = Repair(
-                form, answer, self._proved[j] if self._problem.branches[j] else None, self._fixed[j]
-            )
-            # A convex problem's cuts and planes are so nearly parallel that their vertex can be far away.
-            vertex = repair.by_basis(every_column=True) if self._problem.is_linear else None
-            if not (found := vertex or repair.by_basis(every_column=False) or repair.by_lp()):
+            later = self._proved[j] if self._problem.branches[j] else None
+            if not (
+                found := self._near(form, answer, later)
+                or self._solved(Repair(form, answer, later, self._fixed[j]))
+            ):
                 return None
             self._repaired[answer] = found
         return self._repaired[answer]
+
+    def _near(self, form: Form, answer: Answer, later: Mapping[int, Proved | None] | None) -> Repaired | None:
+        """On a large tree the gap seldom closes exactly, so rounded duals will do if they lose little."""
+        if not self._is_large or answer.cut is None or not (found := by_rounding(form, answer, later)):
+            return None
+        state = tuple(answer.values[: len(form.incoming)])
+        height, exact = (
+            answer.cut.at(state),
+            FloatCut(double(found.cut.intercept), tuple(map(double, found.cut.slope))),
+        )
+        return found if height - exact.at(state) <= MAX_LOSS * (1 + abs(height)) else None
+
+    def _solved(self, repair: Repair) -> Repaired | None:
+        # A convex problem's cuts and planes are so nearly parallel that their vertex can be far away.
+        vertex = (
+            repair.by_basis(every_column=True) if self._problem.is_linear and not self._is_large else None
+        )
+        return vertex or repair.by_basis(every_column=False) or repair.by_lp()

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from ddpref.certifying import exact_lp
@@ -22,6 +24,8 @@ from ddpref.model.stage import THETA
 from ddpref.proof.below import outcome_bound
 from ddpref.proof.certificate import Multipliers, Refused
 
+ROUNDED_DIGITS = 12
+
 
 class Repaired(NamedTuple):
     """One branch's cut, and the multipliers that give it from what is `known` about the next node."""
@@ -29,6 +33,27 @@ class Repaired(NamedTuple):
     cut: Cut
     multipliers: Multipliers
     known: Known
+
+
+def by_rounding(form: Form, answer: Answer, later: Mapping[int, Proved | None] | None) -> Repaired | None:
+    """Any multipliers give a valid cut, unless they leave a cost on a side with no bound. Try short ones."""
+    under = [(proved, _short(y)) for index, y in answer.cuts_under() if (proved := (later or {}).get(index))]
+    if len(under) < len(answer.support) or (later is not None and not under):
+        return None
+    weights = dict(enumerate(weight for _, weight in under))
+    if weights:
+        weights[max(weights, key=weights.__getitem__)] += 1 - sum(weights.values())
+    rows = {row.name: _short(y) for row, y in zip(form.rows, answer.duals, strict=True) if y}
+    multipliers, known = Multipliers(rows, (), weights), Known([proved for proved, _ in under])
+    with suppress(Refused):
+        cut = outcome_bound(form, multipliers, None if later is None else plain(known.cuts))
+        return Repaired(cut, multipliers, known)
+    return None
+
+
+@lru_cache(maxsize=4096)
+def _short(value: float) -> Fraction:
+    return Fraction(*Decimal(f"{value:.{ROUNDED_DIGITS}g}").as_integer_ratio())
 
 
 class Repair:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ddpref.certifying import exact_lp
-from ddpref.certifying.basis import basic_point
+from ddpref.certifying.basis import basic_point, meant
 from ddpref.certifying.planes import exact_plane
 from ddpref.highs.answer import FLAT, Answer, columns_of
 from ddpref.highs.pool import Pool
@@ -59,11 +59,11 @@ def _by_basis(form: Form, answer: Answer, fixed: Values) -> Values | None:
     names, curved = columns_of(form), set(convex.nonlinear_rows(form))
     columns, floats = (
         dict(zip(names, codes(answer.basis.col_status), strict=True)),
-        dict(zip(names, answer.values, strict=True)),
+        dict(zip(names, map(float, answer.values), strict=True)),
     )
     statuses = zip(form.rows, codes(answer.basis.row_status[: len(form.rows)]), strict=True)
     rows = [(row, status) for row, status in statuses if row not in curved]
-    point = basic_point(form, columns, rows, fixed, lambda name: _meant(floats[name]))
+    point = basic_point(form, columns, rows, fixed, lambda name: meant(floats[name]))
     values = convex.lifted(form, point) if form.curves else point
     return values if values is not None and is_feasible(form, values) else None
 
@@ -72,7 +72,7 @@ def _nearest(form: Form, answer: Answer, fixed: Values, price: Fraction, toleran
     """The least own cost, plus `price` for each unit by which an outgoing state misses the answer's."""
     bounds = {**{name: Range(value, value) for name, value in fixed.items()}, **form.bounds}
     cost, rows = dict(form.cost.terms), list(form.rows)
-    for name, target in zip(form.outgoing, map(_meant, answer.outgoing), strict=True):
+    for name, target in zip(form.outgoing, map(meant, answer.outgoing), strict=True):
         over, under = f"#over:{name}", f"#under:{name}"
         bounds[over] = bounds[under] = Range(ZERO)
         cost[over] = cost[under] = price
@@ -95,9 +95,3 @@ def _steepest(answer: Answer, pool: Pool) -> Fraction:
     slopes = [pool.cuts[row].slope for row, _ in answer.cuts_under() if row != FLAT]
     slopes += (row for row, _ in pool.fixed if row[-1])
     return Fraction(2 * int(max((abs(s) for slope in slopes for s in slope), default=0)) + 2)
-
-
-def _meant(value: float) -> Fraction:
-    """A simple fraction within rounding error, if there is one. It often gives the exact optimum."""
-    simple = Fraction(value).limit_denominator(10**5)
-    return simple if abs(simple - value) <= 1e-13 * max(1, abs(value)) else rational(value)

@@ -5,11 +5,14 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Generic, Protocol, TypeVar
 
+from ddpref.deriving.ceilings import Decision, Held
 from ddpref.deriving.cuts import Known, Proved
 from ddpref.model.linear import Values
 from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
-from ddpref.proof.certificate import Certificate, Derivation, Multipliers, Weights
+from ddpref.proof.certificate import Ceiling, Certificate, Derivation, Move, Multipliers, Weights
+
+Ceilings = tuple[tuple[Ceiling, ...], ...]
 
 
 class _AboutANode(Protocol):
@@ -48,9 +51,10 @@ def certificate(
     cut: Proved | None = None,
     decisions: tuple[tuple[Values, ...], ...] = (),
     *,
+    point: Held | None = None,
     refutation: Proved | None = None,
 ) -> Certificate:
-    """For a cut of the root and a plan, or for a feasibility cut that refutes the initial state."""
+    """For a cut of the root and a plan or a point, or for a feasibility cut that refutes the start."""
     cuts, limits = Listing[Proved](problem), Listing[Proved](problem)
 
     def renumbered(multipliers: Multipliers, known: Known) -> Multipliers:
@@ -74,4 +78,26 @@ def certificate(
 
     nodes = () if problem.is_chain else problem.names[: len(problem.nodes)]
     parts = written(cuts, cut), decisions, refutation is not None, written(limits, refutation)
-    return Certificate(problem.states, *parts, nodes=nodes)
+    return Certificate(problem.states, *parts, *_ceilings(problem, point), nodes=nodes)
+
+
+def _ceilings(problem: Problem, first: Held | None) -> tuple[Ceilings, Ceilings]:
+    points, rays = Listing[Held](problem), Listing[Held](problem)
+    if first:
+        points.position(first)
+
+    def move(decision: Decision) -> Move:
+        mixture = decision.mixture.items()
+        return Move(
+            decision.values,
+            {points.position(held): weight for held, weight in mixture if not held.is_ray},
+            {rays.position(held): weight for held, weight in mixture if held.is_ray},
+        )
+
+    def written(listing: Listing[Held]) -> Ceilings:
+        lists: list[list[Ceiling]] = [[] for _ in problem.nodes]
+        for held in listing.queue:
+            lists[held.node].append(Ceiling(held.vector, held.value, tuple(map(move, held.decisions))))
+        return tuple(map(tuple, lists)) if listing.queue else ()
+
+    return written(points), written(rays)

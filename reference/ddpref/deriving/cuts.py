@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ddpref.lp.rounding import rounded
 from ddpref.model.cuts import Cut
-from ddpref.model.linear import Range, minimised, weighted_sum
+from ddpref.model.linear import Range, minimised, sum_of_products, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
 from ddpref.proof.below import outcome_bound
@@ -63,7 +63,7 @@ def derive(
             cuts = plain(known.cuts) if costs and problem.branches[branch.node] else None
             limits = plain(known.feasibility_cuts)
             parts.append((q, outcome_bound(branch.form, multipliers, cuts, limits, costs=costs)))
-    return Proved(node, weighted(problem, parts), tuple(outcomes), later, tails)
+    return Proved(node, weighted(parts), tuple(outcomes), later, tails)
 
 
 def excluding(problem: Problem, node: int, branch: int, multipliers: Multipliers, known: Known) -> Proved:
@@ -80,13 +80,17 @@ def combined(
     """From a cut for each branch, the node's cut that is highest at the state, and the weights it takes."""
     risk, weights = problem.measure(node), problem.weights(node)
     tails = risk.worst(weights, [cut(state) for cut in cuts]) if risk.tails and len(cuts) > 1 else ()
-    return weighted(problem, list(zip(risk.mixed(weights, tails), cuts, strict=True))), tails
+    return weighted(list(zip(risk.mixed(weights, tails), cuts, strict=True))), tails
 
 
-def weighted(problem: Problem, parts: Sequence[tuple[Fraction, Cut]]) -> Cut:
+def weighted(parts: Sequence[tuple[Fraction, Cut]]) -> Cut:
     if len(parts) == 1 and parts[0][0] == 1:
         return parts[0][1]
-    return Cut.of(weighted_sum((q, cut.over(problem.states)) for q, cut in parts if q), problem.states)
+    weights, rows = [q for q, _ in parts], ((cut.intercept, *cut.slope) for _, cut in parts)
+    intercept, *slope = (
+        sum_of_products(zip(weights, column, strict=True)) for column in zip(*rows, strict=True)
+    )
+    return Cut(intercept, tuple(slope))
 
 
 def shortened(problem: Problem, node: int, cut: Cut, digits: int) -> Cut:

@@ -16,14 +16,13 @@ from ddpref.lp.rounding import rounded
 from ddpref.model.cuts import Cut
 from ddpref.model.errors import InputError
 from ddpref.model.form import Form
-from ddpref.model.graph import circular
 from ddpref.model.linear import Affine, Range, Row, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Multipliers
 from ddpref.runs.failures import Undecided
 from ddpref.runs.options import Options
-from ddpref.runs.trees import is_walkable
+from ddpref.runs.trees import is_walkable, recurrent
 from ddpref.runs.wording import number, state_text
 
 # A starting bound need not be sharp.
@@ -82,7 +81,7 @@ def derived(
 def _round_cycles(problem: Problem, solver: Solver | None) -> dict[int, Proved]:
     """On a cycle and after it, the bounds rest on each other, and so solve linear equations."""
     successors = {i: {b.node for b in problem.branches[i] if problem.branches[b.node]} for i in problem.nodes}
-    floors = {i: floor for i in sorted(circular(successors)) if (floor := _floor(problem, i, solver))}
+    floors = {i: floor for i in recurrent(problem) if (floor := _floor(problem, i, solver))}
     while lacking := [i for i in floors if not successors[i] <= floors.keys()]:
         floors = {i: floor for i, floor in floors.items() if i not in lacking}
     rows = []

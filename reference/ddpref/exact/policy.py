@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from ddpref.deriving import collecting
+from ddpref.deriving.ceilings import Held
 from ddpref.deriving.cuts import Proved, combined, plain, shortened
 from ddpref.exact.approximation import Approximation
 from ddpref.exact.bounds import initial_bounds
@@ -82,24 +83,27 @@ class Policy:
         selected = approximation.selected
         return Step(point, taken.outgoing, cut, selected, taken.state_tie, slope_tie, error, node=node)
 
-    def finish(self, steps: Sequence[Step], tree: Answers = ()) -> Iteration:
-        """End the iteration. `tree` has the answer at each place of the tree, if all were visited."""
-        cost = None
+    def finish(self, steps: Sequence[Step], tree: Answers = (), cost: Fraction | None = None) -> Iteration:
+        """End the iteration. `tree` has the answer at each place of the tree, if all were visited.
+
+        If not, `cost` may bound the policy's.
+        """
         if tree:
             walked = tally(self.problem, tree)
             self.next_scenario = walked.scenario
             cost = walked.cost if all(a.decision is not None for level in tree for a in level) else None
-        if cost is not None and (self._best_decisions is None or cost < self._best_decisions[0]):
+        if tree and cost is not None and (self._best_decisions is None or cost < self._best_decisions[0]):
             self._best_decisions = cost, tuple(tuple(a.decision or {} for a in answers) for answers in tree)
-        if self._best_cut and self._best_decisions:
-            self.tolerance = self._tolerance(self._best_decisions[0] - self._best_cut.cut(self.start))
+        best = self._best_decisions[0] if self._best_decisions else cost
+        if self._best_cut and best is not None:
+            self.tolerance = self._tolerance(best - self._best_cut.cut(self.start))
         self.count += 1
         bound = steps[0].cut(self.start) if steps[0].cut else None
         return Iteration(tuple(steps), bound, cost, sum(len(each.kept) for each in self.approximations))
 
-    def certificate(self) -> Certificate:
+    def certificate(self, point: Held | None = None) -> Certificate:
         plan = self._best_decisions[1] if self._best_decisions else ()
-        return collecting.certificate(self.problem, self._best_cut, plan)
+        return collecting.certificate(self.problem, self._best_cut, plan, point=point)
 
     def _tolerance(self, gap: Fraction | None) -> Fraction:
         """For convex stages. Their errors add up to a fraction of the gap, so they shrink as it does."""

@@ -7,6 +7,7 @@ from fractions import Fraction
 from math import lcm
 
 from ddpref.deriving import collecting
+from ddpref.deriving.ceilings import Held
 from ddpref.deriving.cuts import Proved, excluding
 from ddpref.exact.policy import Policy
 from ddpref.exact.stage import Answer, Stages, Stranded
@@ -43,21 +44,24 @@ class Engine(Policy):
         self._excluded: list[tuple[int, Cut]] = []
 
     def iterate(self) -> Iteration:
-        scenario, self.next_scenario = self._sample(self.next_scenario), []
-        nodes, taken = self._nodes(scenario), self._follow(scenario)
+        scenario, self.next_scenario = self.sample(self.next_scenario), []
+        nodes, taken = self.nodes_along(scenario), self._follow(scenario)
         points = [self.start, *(answer.outgoing for answer in taken)]
 
         way = 1 if self.options.passes == "forward" else -1
         steps = [self._visit(nodes[k], points[k], taken[k]) for k in range(len(scenario))[::way]][::way]
 
-        tree = self._walk() if self.period and (self.count + 1) % self.period == 0 else []
+        iteration = self.conclude(steps)
         excluded, self._excluded = tuple(self._excluded), []
-        return replace(self.finish(steps, tree), feasibility_cuts=excluded)
+        return replace(iteration, feasibility_cuts=excluded)
+
+    def conclude(self, steps: Sequence[Step]) -> Iteration:
+        return self.finish(steps, self._walk() if self.period and (self.count + 1) % self.period == 0 else ())
 
     def simulate(self) -> Fraction:
         """The discounted cost of the policy on one sampled scenario."""
-        scenario, cost, discount = self._sample([]), ZERO, ONE
-        nodes = self._nodes(scenario)
+        scenario, cost, discount = self.sample([]), ZERO, ONE
+        nodes = self.nodes_along(scenario)
         for k, answer in enumerate(self._follow(scenario)):
             if answer.decision is None:
                 raise Undecided("the policy has a scenario with no exactly feasible decision")
@@ -65,30 +69,30 @@ class Engine(Policy):
             cost += discount * answer.cost
         return cost
 
-    def certificate(self) -> Certificate:
+    def certificate(self, point: Held | None = None) -> Certificate:
         for refutation in self.approximations[0].in_use.feasibility_cuts:
             return collecting.certificate(self.problem, refutation=refutation)
-        return super().certificate()
+        return super().certificate(point)
 
     def _follow(self, scenario: Sequence[int]) -> list[Answer]:
         """Where a stage is infeasible, the stage before it decides again."""
-        nodes, taken = self._nodes(scenario), list[Answer]()
+        nodes, taken = self.nodes_along(scenario), list[Answer]()
         while (k := len(taken)) < len(scenario):
             try:
                 taken.append(self.decide(nodes[k], taken[-1].outgoing if k else self.start, scenario[k]))
             except Stranded as failure:
-                self._exclude(failure)
+                self.exclude(failure)
                 taken.pop()
         return taken
 
     def _visit(self, node: int, point: Point, taken: Answer) -> Step:
         try:
-            return self.learn(node, point, self._all_branches(node, point), taken)
+            return self.learn(node, point, self.all_branches(node, point), taken)
         except Stranded as failure:
-            self._exclude(failure)
+            self.exclude(failure)
             return self.learn(node, point, [], taken)
 
-    def _exclude(self, failure: Stranded) -> None:
+    def exclude(self, failure: Stranded) -> None:
         """Add a feasibility cut. The failure stands without those, and at the root, which has no choice."""
         if self.options.feasibility_cuts:
             node, branch = failure.node, failure.branch
@@ -99,7 +103,7 @@ class Engine(Policy):
         if not self.options.feasibility_cuts or failure.node == 0:
             raise failure
 
-    def _all_branches(self, node: int, state: Point) -> list[Answer]:
+    def all_branches(self, node: int, state: Point) -> list[Answer]:
         return [self.decide(node, state, branch) for branch in range(len(self.problem.branches[node]))]
 
     def _walk(self) -> Answers:
@@ -112,9 +116,9 @@ class Engine(Policy):
             tree.append([])
             for node, state, scenario in parents:
                 try:
-                    answers = known[node, state] = known.get((node, state)) or self._all_branches(node, state)
+                    answers = known[node, state] = known.get((node, state)) or self.all_branches(node, state)
                 except Stranded as failure:
-                    self._exclude(failure)
+                    self.exclude(failure)
                     self.next_scenario = [*scenario, failure.branch]
                     return []
                 tree[-1] += answers
@@ -122,15 +126,15 @@ class Engine(Policy):
                     places.append((branch.node, answers[i].outgoing, (*scenario, i)))
         return tree
 
-    def _nodes(self, scenario: Sequence[int]) -> list[int]:
+    def nodes_along(self, scenario: Sequence[int]) -> list[int]:
         nodes = [0]
         for branch in scenario:
             nodes.append(self.problem.branches[nodes[-1]][branch].node)
         return nodes
 
-    def _sample(self, start: Sequence[int]) -> list[int]:
+    def sample(self, start: Sequence[int]) -> list[int]:
         """Draw the rest of a scenario. At a node met before, the discount is its chance to go on."""
-        *before, node = self._nodes(start)
+        *before, node = self.nodes_along(start)
         scenario, met = list(start), set(before)
         while weights := self.problem.weights(node):
             scale = lcm(*(weight.denominator for weight in weights))

@@ -15,7 +15,7 @@ from ddpref.runs.record import Iteration, Run, Step
 
 FORMAT, VERSION = "ddpcheck run", 2
 _OPTIONS = ("select", "usefulness", "passes", "bound", "lp", "gap", "max_iterations", "time_limit", "seed")
-_NEWER_OPTIONS = ("feasibility_cuts",)
+_NEWER_OPTIONS = ("feasibility_cuts", "relative_gap")
 
 
 def write_run(run: Run, path: FilePath) -> None:
@@ -36,6 +36,7 @@ def write_run(run: Run, path: FilePath) -> None:
                 "cost": _signed(iteration.cost, sign),
                 "kept": iteration.kept,
                 "steps": [_step_json(step, problem) for step in iteration.steps],
+                **({"revisits": again} if (again := _revisits_json(iteration, problem)) else {}),
                 **({"feasibility_cuts": limits} if (limits := _limits_json(iteration, problem)) else {}),
             }
             for iteration in run.iterations
@@ -60,6 +61,10 @@ def _signed(value: Fraction | None, sign: int) -> Fraction | None:
 
 def _signed_cut(cut: Cut, sign: int) -> Cut:
     return cut if sign > 0 else Cut(-cut.intercept, tuple(-s for s in cut.slope))
+
+
+def _revisits_json(iteration: Iteration, problem: Problem) -> list[dict[str, Any]]:
+    return [{"node": problem.names[step.node], **_step_json(step, problem)} for step in iteration.revisits]
 
 
 def _limits_json(iteration: Iteration, problem: Problem) -> list[dict[str, Any]]:
@@ -118,6 +123,7 @@ def _options(node: Node) -> Options:
         "time_limit": node["time_limit"].optional(lambda limit: double(limit.number())),
         "seed": node["seed"].whole(-(10**100), 10**100),
         "feasibility_cuts": node.get("feasibility_cuts", False).flag(),
+        "relative_gap": node.get("relative_gap").optional(Node.number),
     }
     try:
         return Options(**settings)
@@ -137,16 +143,18 @@ def _named_rule(name: str) -> Rule:
 
 def _iteration(node: Node, visits: list[int], problem: Problem) -> Iteration:
     """`visits` counts those to each node so far."""
-    node.only("bound", "cost", "kept", "steps", "feasibility_cuts")
+    node.only("bound", "cost", "kept", "steps", "feasibility_cuts", "revisits")
     entries = node["steps"].items(len(problem.nodes) if problem.is_chain else None)
     nodes = [t if problem.is_chain else _node(entry, problem) for t, entry in enumerate(entries)]
+    count, entries = len(entries), [*entries, *node.get("revisits", []).items()]
+    nodes += (_node(entry, problem) for entry in entries[count:])
     for i in nodes:
         visits[i] += 1
     steps = tuple(_step(entry, i, visits[i], problem) for entry, i in zip(entries, nodes, strict=True))
     bound, cost = (_signed(node[key].optional(Node.number), problem.sign) for key in ("bound", "cost"))
     limits = (each.only("node", "intercept", "slope") for each in node.get("feasibility_cuts", []).items())
     excluded = tuple((_node(each, problem), _cut(each, problem)) for each in limits)
-    return Iteration(steps, bound, cost, node["kept"].whole(), excluded)
+    return Iteration(steps[:count], bound, cost, node["kept"].whole(), excluded, steps[count:])
 
 
 def _node(entry: Node, problem: Problem) -> int:
@@ -161,16 +169,7 @@ def _cut(entry: Node, problem: Problem) -> Cut:
 
 def _step(entry: Node, node: int, visits: int, problem: Problem) -> Step:
     size = len(problem.states)
-    entry.only(
-        "point",
-        "outgoing",
-        "cut",
-        "selected",
-        "state_tie",
-        "slope_tie",
-        "error",
-        *["node"] * (not problem.is_chain),
-    )
+    entry.only("node", "point", "outgoing", "cut", "selected", "state_tie", "slope_tie", "error")
     return Step(
         Point(entry["point"].vector(size)),
         Point(entry["outgoing"].vector(size)),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from highspy import HighsBasis
 
 from ddpref.highs.cuts import FloatCut, State
+from ddpref.highs.matrix import Floats
 from ddpref.highs.tangents import Tangent
 from ddpref.model.form import Form
 from ddpref.model.stage import THETA
@@ -42,7 +43,7 @@ class Answer:
     theta: float
     cost: float
     cut: FloatCut | None
-    values: Sequence[float]
+    values: Sequence[float] | Floats
     duals: Sequence[float]
     support: Sequence[tuple[Added, float]]
     basis: HighsBasis

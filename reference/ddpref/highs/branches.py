@@ -17,20 +17,20 @@ class Measure:
         self.discount = double(problem.discount(node))
         self._tails = [(double(beta), double(share)) for beta, share in problem.measure(node).tails]
 
-    def tilted(self, costs: Sequence[float] | Floats) -> Floats:
-        """The weights under which the mean of these costs is their risk."""
+    def tilted(self, costs: Floats) -> Floats:
+        """The weights under which the mean of these costs is their risk. A matrix is taken row by row."""
         if not self._tails:
             return self.weights
-        order = np.argsort(costs)[::-1]
-        masses = self.weights[order].cumsum()
-        found: Floats = self.weights * (1 - sum(share for _, share in self._tails))
+        order = np.argsort(-costs)
+        masses = self.weights[order].cumsum(-1)
+        ranked = self.weights[order] * (1 - sum(share for _, share in self._tails))
         for beta, share in self._tails:
-            filled = np.minimum(masses / beta, self.discount) if beta else np.full(len(order), self.discount)
-            found[order] += share * np.diff(filled, prepend=0)
-        return found
+            filled = np.minimum(masses / beta, self.discount) if beta else np.full(order.shape, self.discount)
+            ranked += share * np.diff(filled, prepend=0)
+        return np.take_along_axis(ranked, order.argsort(), -1)
 
-    def __call__(self, costs: Sequence[float] | Floats) -> float:
-        return float(self.tilted(costs).dot(costs))
+    def __call__(self, costs: Floats) -> Floats:
+        return np.asarray((self.tilted(costs) * costs).sum(-1))
 
 
 class Branches:

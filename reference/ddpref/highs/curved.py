@@ -49,7 +49,6 @@ class CurvedModel(WarmModel):
         self._curves = [_Curve(epigraph, position) for epigraph in form.curves.values()]
         self._tolerance = tolerance / len(self._curves)
         self._room = PLANES_PER_ARGUMENT * sum(len(curve.constants) for curve in self._curves)
-        self._error = 0.0
         self._in_use: set[object] = set()
         helpers = {epigraph.name for epigraph in form.epigraphs}
         decisions = [name for name in form.bounds if name not in helpers]
@@ -79,15 +78,15 @@ class CurvedModel(WarmModel):
         return status
 
     def _box(self, lower: Floats, upper: Floats) -> None:
-        accepted(self._highs.changeColsBounds(len(lower), self._decisions, lower, upper), "a bound")
+        accepted(self.highs.changeColsBounds(len(lower), self._decisions, lower, upper), "a bound")
 
     def _refined(self) -> Status:
         previous = None
         for remaining in reversed(range(MAX_ROUNDS)):
             clock.check()
-            if (status := solver.run(self._highs)) != "optimal":
+            if (status := solver.run(self.highs)) != "optimal":
                 return status
-            solution = self._highs.getSolution()
+            solution = self.highs.getSolution()
             values = solution.col_value
             missed = self._missed(np.array(values), solution.row_dual[self._own_rows :])
             if not missed or values == previous or not remaining:
@@ -95,7 +94,7 @@ class CurvedModel(WarmModel):
             for curve, u in missed:
                 self._add_plane(curve, u, values[curve.helper])
             previous = values
-        if not isfinite(self._error):
+        if not isfinite(self.error):
             raise Undecided(
                 "a nonlinear term is too steep for HiGHS: tighten its bounds, or use the exact engine"
             )
@@ -107,12 +106,12 @@ class CurvedModel(WarmModel):
         for row, y in zip(self._added, duals, strict=True):
             if y and isinstance(row, Tangent):
                 prices[row.curve] -= y
-        missed, self._error = [], 0.0
+        missed, self.error = [], 0.0
         for curve in self._curves:
             u = (curve.matrix.dot(values[curve.columns]) + curve.constants).tolist()
             below, price = float(values[curve.helper]), prices[curve.name]
             shortfall = max(height(curve.function, u) - below, 0.0)
-            self._error += price * shortfall
+            self.error += price * shortfall
             if shortfall > max(self._tolerance / max(price, 1), 2 * TOLERANCE, 1e-13 * abs(below)):
                 missed.append((curve, u))
         return missed
@@ -123,12 +122,12 @@ class CurvedModel(WarmModel):
         entries = np.dot(slope, curve.matrix)
         entries[0] = -1
         side = -intercept - float(np.dot(slope, curve.constants))
-        accepted(self._highs.addRow(-inf, side, len(entries), curve.columns, entries), "a tangent plane")
+        accepted(self.highs.addRow(-inf, side, len(entries), curve.columns, entries), "a tangent plane")
         self._added.append(Tangent(curve.name, slope))
 
     def answer(self) -> Answer:
         answer = super().answer()
-        answer.error = self._error
-        answer.cost += self._error
+        answer.error = self.error
+        answer.cost += self.error
         self._in_use = {row for row, _ in answer.support}
         return answer

@@ -8,13 +8,13 @@ from math import inf
 from ddpref.highs import scenarios
 from ddpref.highs.answer import Answer
 from ddpref.highs.branches import Branches
-from ddpref.highs.cuts import FloatCut, State, point_of
+from ddpref.highs.cuts import State, point_of
 from ddpref.highs.limits import require_usable_units
 from ddpref.highs.matrix import INFINITE, double
 from ddpref.highs.pool import Pool
-from ddpref.highs.record import Steps
+from ddpref.highs.record import Steps, Visit
 from ddpref.highs.scenarios import Walk
-from ddpref.highs.stage import NoOptimum, subproblems
+from ddpref.highs.stage import NoOptimum, Subproblem, forms_by_node, models
 from ddpref.model.cuts import Cut
 from ddpref.model.form import Form
 from ddpref.model.numbers import rational
@@ -41,13 +41,14 @@ class Engine:
         self.tolerance = gap / (20 * horizon(problem))
         self.pools = [Pool(domain, options) for domain in problem.domains]
         self._born = [pool.born for pool in self.pools]
-        forms: list[dict[Form, None]] = [{} for _ in self.pools]
-        for branch in (branch for branches in problem.branches for branch in branches):
-            forms[branch.node][branch.form] = None
-        self._stages = [
-            subproblems(problem.stage(j), forms[j], pool if problem.branches[j] else None, self.tolerance)
-            for j, pool in enumerate(self.pools)
-        ]
+        self._stages: list[dict[Form, Subproblem]] = []
+        for j, forms in enumerate(forms_by_node(problem)):
+            future = self.pools[j] if problem.branches[j] else None
+            with problem.stage(j).named_in_errors():
+                pairs = zip(forms, models(forms, future, self.tolerance), strict=True)
+                self._stages.append(
+                    {form: Subproblem(matrix, model, future) for form, (matrix, model) in pairs}
+                )
         self.graph = [
             Branches(problem, i, [self._stages[branch.node][branch.form] for branch in branches])
             for i, branches in enumerate(problem.branches)
@@ -56,11 +57,12 @@ class Engine:
         self.best_bound: tuple[float, Sequence[Answer]] | None = None
         self.best_policy: Walk | None = None
 
-        self._random = random.Random(options.seed)
-        self._next_scenario: Sequence[int] = ()
+        self.random = random.Random(options.seed)
+        self.next_scenario: Sequence[int] = ()
         effort = iterations_between_walks(problem)
         self._walk_period = effort and min(effort, MAX_ITERATIONS_BETWEEN_WALKS)
-        self._count = 0
+        self.count, self._is_curved = 0, not problem.is_linear
+        self.revisits: list[Visit] = []
         self._excluded: list[tuple[int, Cut]] = []
 
     def start_from(self, bounds: Sequence[Fraction | None]) -> None:
@@ -88,36 +90,36 @@ class Engine:
 
     def iterate(self) -> Iteration:
         clock.check()
-        nodes, path = self._follow(self._next_scenario)
+        (nodes, path), self.next_scenario = self._follow(self.next_scenario), ()
         states = [self.start, *(answer.outgoing for answer in path)]
 
         # In forward order each node still sees the old cuts, so it gives the answers of the pass above.
-        order = range(len(path))[:: 1 if self.options.passes == "forward" else -1]
-        cuts: list[FloatCut | None] = [None] * len(path)
-        selected, errors = [0] * len(path), [] if self.problem.is_linear else [0.0] * len(path)
-        for k in order:
-            node, state = nodes[k], states[k]
-            answers = self.solve(node, state)
-            cut = cuts[k] = self.graph[node].cut(answers, state) if answers else None
-            if errors and answers:
-                errors[k] = max(answer.error for answer in answers)
-            if node:
-                pool = self.pools[node]
-                pool.add(cut, state, answers)
-                selected[k] = pool.selected
-            elif cut and (self.best_bound is None or cut.at(state) > self.best_bound[0]):
-                self.best_bound = cut.at(state), answers
+        way = 1 if self.options.passes == "forward" else -1
+        visits = [self.visit(nodes[k], states[k], states[k + 1]) for k in range(len(path))[::way]][::way]
 
-        cost = self._evaluate(path)
-        self._count += 1
-        excluded, self._excluded = tuple(self._excluded), []
+        cost = self.evaluate(nodes, path)
+        self.count += 1
+        (excluded, revisits), self._excluded, self.revisits = (self._excluded, self.revisits), [], []
+        roots = [cut for node, _, _, cut, _, _ in (visits[0], *revisits) if cut and not node]
         return Iteration(
-            Steps(nodes, states, cuts, selected, errors, self._born),
-            None if cuts[0] is None else rational(cuts[0].at(self.start)),
+            Steps(visits, self._born),
+            rational(roots[-1].at(self.start)) if roots else None,
             None if cost is None else rational(cost),
             sum([pool.selected.bit_count() for pool in self.pools]),
-            excluded,
+            tuple(excluded),
+            Steps(revisits, self._born) if revisits else (),
         )
+
+    def visit(self, node: int, state: State, outgoing: State) -> Visit:
+        """Make the node's cut at the state, and select."""
+        answers, pool = self.solve(node, state), self.pools[node]
+        cut = self.graph[node].cut(answers, state) if answers else None
+        if node:
+            pool.add(cut, state, answers)
+        elif cut and (self.best_bound is None or cut.at(state) > self.best_bound[0]):
+            self.best_bound = cut.at(state), answers
+        error = max([answer.error for answer in answers]) if self._is_curved and answers else 0.0
+        return node, state, outgoing, cut, pool.selected, error
 
     def simulate(self) -> Fraction:
         """The discounted cost of the policy on one sampled scenario."""
@@ -151,7 +153,7 @@ class Engine:
         scenario: Sequence[int] = [0] * len(self.problem.nodes)
         nodes: Sequence[int] = range(len(self.graph))
         if not self.problem.is_deterministic:
-            scenario = scenarios.sample(self.graph, self._random, start)
+            scenario = scenarios.sample(self.graph, self.random, start)
             nodes = scenarios.nodes_along(self.graph, scenario)
         path: list[Answer] = []
         while len(path) < len(scenario):
@@ -165,19 +167,18 @@ class Engine:
                 path.pop()
         return nodes, path
 
-    def _evaluate(self, path: Sequence[Answer]) -> float | None:
+    def evaluate(self, nodes: Sequence[int], path: Sequence[Answer]) -> float | None:
         """The policy's cost, if it is known in this iteration."""
-        self._next_scenario = ()
         if self.problem.is_deterministic:
             cost = 0.0
             for answer, node in zip(reversed(path), reversed(self.graph[:-1]), strict=True):
                 cost = node.measure.discount * (answer.cost + cost)
             walk = Walk([(answer,) for answer in path], cost)
-        elif self._walk_period and self._count % self._walk_period == 0:
+        elif self._walk_period and self.count % self._walk_period == 0:
             walk = scenarios.walk(self.graph, self.solve, self.start)
         else:
             return None
-        self._next_scenario = walk.widest_gap
+        self.next_scenario = walk.widest_gap
         if walk.answers and (self.best_policy is None or walk.cost <= self.best_policy.cost):
             self.best_policy = walk
         return walk.cost if walk.answers else None

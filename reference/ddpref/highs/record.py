@@ -8,20 +8,19 @@ from ddpref.highs.cuts import FloatCut, State, members, point_of
 from ddpref.model.numbers import rational
 from ddpref.runs.record import Step
 
+# A node, its state, the next state, its cut, the set of its cuts then selected, and the planes' error.
+Visit = tuple[int, State, State, FloatCut | None, int, float]
+
 
 @dataclass(frozen=True)
 class Steps(Sequence[Step]):
-    """`states` has one more entry than there are steps. Cut i of a node is from its visit `born[node][i]`."""
+    """Cut i of a node is from its visit `born[node][i]`."""
 
-    nodes: Sequence[int]
-    states: Sequence[State]
-    cuts: Sequence[FloatCut | None]
-    selected: Sequence[int]
-    errors: Sequence[float]
+    visits: Sequence[Visit]
     born: Sequence[Sequence[int]]
 
     def __len__(self) -> int:
-        return len(self.cuts)
+        return len(self.visits)
 
     @overload
     def __getitem__(self, index: int) -> Step: ...
@@ -30,13 +29,12 @@ class Steps(Sequence[Step]):
     def __getitem__(self, index: int | slice) -> Step | Sequence[Step]:
         if isinstance(index, slice):
             return [self[t] for t in range(len(self))[index]]
-        t = range(len(self))[index]
-        cut = self.cuts[t]
+        node, state, outgoing, cut, selected, error = self.visits[index]
         return Step(
-            point_of(self.states[t]),
-            point_of(self.states[t + 1]),
+            point_of(state),
+            point_of(outgoing),
             None if cut is None else cut.in_fractions(),
-            tuple(self.born[self.nodes[t]][i] for i in members(self.selected[t])),
-            error=rational(self.errors[t] if self.errors else 0),
-            node=self.nodes[t],
+            tuple(self.born[node][i] for i in members(selected)),
+            error=rational(error),
+            node=node,
         )

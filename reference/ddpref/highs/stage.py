@@ -1,6 +1,6 @@
 """One outcome of one stage, solved with as few calls to HiGHS as can be."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from ddpref.highs.answer import FLAT, Answer
@@ -13,7 +13,7 @@ from ddpref.highs.pool import Pool
 from ddpref.highs.solver import TOLERANCE
 from ddpref.highs.warm import WarmModel, stage_matrix
 from ddpref.model.form import Form
-from ddpref.model.stage import Stage
+from ddpref.model.problem import Problem
 from ddpref.runs import clock
 
 REMEMBERED_STATES = 64
@@ -60,25 +60,30 @@ class Subproblem:
         return answer
 
 
-def subproblems(
-    stage: Stage, forms: Iterable[Form], future: Pool | None, tolerance: float
-) -> dict[Form, Subproblem]:
-    """One for each of the stage's forms. `tolerance` is how much of the cost tangent planes may miss."""
-    found: dict[Form, Subproblem] = {}
+def models(
+    forms: Iterable[Form], future: Pool | None, tolerance: float
+) -> Iterator[tuple[Matrix, WarmModel]]:
+    """For each of a stage's forms. `tolerance` is how much of the cost tangent planes may miss."""
     shared: WarmModel | None = None
-    with stage.named_in_errors():
-        for form in forms:
-            clock.check()
-            matrix = stage_matrix(form)
-            require_in_range(form, matrix)
-            if form.curves:
-                model: WarmModel = CurvedModel(form, matrix, future, tolerance)
-            elif shared and shared.suits(matrix):
-                model = shared
-            else:
-                model = shared = WarmModel(matrix, len(form.incoming), future)
-            found[form] = Subproblem(matrix, model, future)
-    return found
+    for form in forms:
+        clock.check()
+        matrix = stage_matrix(form)
+        require_in_range(form, matrix)
+        if form.curves:
+            yield matrix, CurvedModel(form, matrix, future, tolerance)
+        else:
+            shared = (
+                shared if shared and shared.suits(matrix) else WarmModel(matrix, len(form.incoming), future)
+            )
+            yield matrix, shared
+
+
+def forms_by_node(problem: Problem) -> list[list[Form]]:
+    """The forms of each node's stage, one for each outcome that can happen."""
+    forms: list[dict[Form, None]] = [{} for _ in problem.branches]
+    for branch in (branch for branches in problem.branches for branch in branches):
+        forms[branch.node][branch.form] = None
+    return list(map(list, forms))
 
 
 def _still_optimal(answer: Answer, future: Pool) -> bool:

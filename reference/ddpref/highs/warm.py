@@ -27,13 +27,14 @@ class WarmModel:
     """The incoming states are fixed columns, so that their reduced costs are the slope of the cut.
 
     Outcomes that differ only in costs and right-hand sides take turns on one model. `future` is None at a
-    last stage, and its changes reach the model only when a solve cannot be avoided.
+    last stage, and its changes reach the model only when a solve cannot be avoided. `error` is how much
+    of the last solve's cost its tangent planes missed.
     """
 
     def __init__(self, matrix: Matrix, states: int, future: Pool | None) -> None:
         self._matrix, self._states, self._future = matrix, states, future
         self._own_rows = len(matrix.row_lower)
-        self._highs = solver.load(matrix)
+        self.highs = solver.load(matrix)
         self._incoming = np.arange(states, dtype=np.int32)
         self._cut_columns = np.arange(states, 2 * states + 1, dtype=np.int32)
         self._added: list[Added] = []
@@ -41,20 +42,21 @@ class WarmModel:
         outgoing = slice(states, 2 * states)
         self._allowed = matrix.lower[outgoing].tolist(), matrix.upper[outgoing].tolist()
         self._sees_future = False
+        self.error = 0.0
         self._state: State | None = None
 
     def suits(self, matrix: Matrix) -> bool:
         parts = ("lower", "upper", "starts", "indices", "entries")
         return all(np.array_equal(getattr(matrix, part), getattr(self._matrix, part)) for part in parts)
 
-    def solve(self, matrix: Matrix, state: State) -> Status:
+    def solve(self, matrix: Matrix, state: State, *, strictly: bool = False) -> Status:
         if matrix is not self._matrix:
             self._turn_to(matrix)
         if self._future is not None:
             self._catch_up(self._future)
         if state != self._state:
             self._start_at(state)
-        if (status := self._run()) != "infeasible":
+        if (status := self._run()) != "infeasible" or strictly:
             return status
         # A state on the edge of those that have a way on can be just past it, by rounding alone.
         self._start_at(state, roughly=True)
@@ -65,21 +67,22 @@ class WarmModel:
         if roughly:
             margin = 2 * solver.TOLERANCE + 10 * solver.ROUNDING * np.abs(lower)
             lower, upper = lower - margin, upper + margin
-        accepted(self._highs.changeColsBounds(self._states, self._incoming, lower, upper), "a state")
+        accepted(self.highs.changeColsBounds(self._states, self._incoming, lower, upper), "a state")
         self._state = None if roughly else state
 
     def answer(self) -> Answer:
         """After a solve that ended optimal."""
-        highs, matrix, n, m = self._highs, self._matrix, self._states, self._own_rows
+        highs, matrix, n, m = self.highs, self._matrix, self._states, self._own_rows
         solution = highs.getSolution()
-        values, reduced_costs, duals = solution.col_value, solution.col_dual, solution.row_dual
+        listed, reduced_costs, duals = solution.col_value, solution.col_dual, solution.row_dual
         # Taking theta from the objective would lose the stage's own cost beside a huge bound.
-        theta, values[2 * n] = values[2 * n], 0.0
-        outgoing = tuple(map(min, map(max, values[n : 2 * n], self._allowed[0]), self._allowed[1]))
+        theta, listed[2 * n] = listed[2 * n], 0.0
+        values = np.array(listed)
+        outgoing = tuple(map(min, map(max, listed[n : 2 * n], self._allowed[0]), self._allowed[1]))
         cost, cut = float(matrix.cost.dot(values)) + matrix.offset, None
         if self._sees_future or self._future is None:
             slope = tuple(reduced_costs[:n])
-            cut = FloatCut(cost + theta - sum(map(mul, slope, values)), slope)
+            cut = FloatCut(cost + theta - sum(map(mul, slope, listed)), slope)
         support = [(row, -y) for row, y in zip(self._added, duals[m:], strict=True) if y]
         if self._sees_future and reduced_costs[2 * n]:
             support.append((FLAT, reduced_costs[2 * n]))
@@ -88,10 +91,10 @@ class WarmModel:
         )
 
     def _run(self) -> Status:
-        return solver.run(self._highs)
+        return solver.run(self.highs)
 
     def _turn_to(self, new: Matrix) -> None:
-        old, highs = self._matrix, self._highs
+        old, highs = self._matrix, self.highs
         for i in ((new.row_lower != old.row_lower) | (new.row_upper != old.row_upper)).nonzero()[0].tolist():
             accepted(highs.changeRowBounds(i, new.row_lower[i], new.row_upper[i]), "a right-hand side")
         for j in (new.cost != old.cost).nonzero()[0].tolist():
@@ -106,21 +109,21 @@ class WarmModel:
             intercept, slope = future.cuts[index]
             # slope . outgoing - theta <= -intercept
             entries = np.array((*slope, -1.0))
-            accepted(self._highs.addRow(-inf, -intercept, len(entries), self._cut_columns, entries), "a cut")
+            accepted(self.highs.addRow(-inf, -intercept, len(entries), self._cut_columns, entries), "a cut")
             self._added.append(index)
         self._cuts_in_model = selected
         for row, side in future.fixed[self._fixed_in_model :]:
-            accepted(self._highs.addRow(-inf, side, len(row), self._cut_columns, np.array(row)), "a cut")
+            accepted(self.highs.addRow(-inf, side, len(row), self._cut_columns, np.array(row)), "a cut")
             self._added.append(Fixed(self._fixed_in_model))
             self._fixed_in_model += 1
         if self._sees_future != future.is_finite:
             self._sees_future = not self._sees_future
             span = (future.bound, inf) if self._sees_future else (0, 0)
-            accepted(self._highs.changeColBounds(2 * self._states, *span), "the bound")
+            accepted(self.highs.changeColBounds(2 * self._states, *span), "the bound")
 
     def _delete(self, is_unwanted: Callable[[Added], bool]) -> None:
         positions = [i for i, row in enumerate(self._added) if is_unwanted(row)]
         rows = np.array(positions, np.int32) + self._own_rows
-        accepted(self._highs.deleteRows(len(rows), rows), "the removal of a row")
+        accepted(self.highs.deleteRows(len(rows), rows), "the removal of a row")
         for i in reversed(positions):
             del self._added[i]

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ddpref.model.functions import Curved, Maximum
-from ddpref.model.linear import Affine, Range, Row, weighted_sum
+from ddpref.model.linear import Affine, Range, Row, Whole, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
 
 
@@ -81,6 +81,14 @@ class Form:
         return Form(
             Affine(self.cost.terms), bounds, tuple(rows), incoming=self.incoming, outgoing=self.outgoing
         )
+
+    @cached_property
+    def whole_bounds(self) -> tuple[tuple[list[str], Whole], ...]:
+        """For the lower side and the upper, the variables that have a bound there, and those bounds."""
+        sides = (
+            {name: end for name, span in self.bounds.items() if (end := span[k]) is not None} for k in (0, 1)
+        )
+        return tuple((list(ends), Whole.of(ends)) for ends in sides)
 
     @cached_property
     def named_rows(self) -> Mapping[str, Row]:

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import NamedTuple
+from functools import cached_property
+from math import lcm
+from typing import Any, NamedTuple
 
 from ddpref.model.numbers import ONE, ZERO
 
 Values = Mapping[str, Fraction]
+# What stands beside the variables' names for a function's constant.
+CONSTANT: Any = None
 
 
 class Range(NamedTuple):
@@ -50,6 +55,23 @@ class Range(NamedTuple):
         return self.lower is not None and self.upper is not None and self.lower > self.upper
 
 
+class Whole(NamedTuple):
+    """Fractions over one denominator. Sums of products are many times quicker in integers."""
+
+    numerators: dict[str, int]
+    scale: int
+
+    @staticmethod
+    def of(values: Values) -> Whole:
+        ratios = {name: value.as_integer_ratio() for name, value in values.items()}
+        scale = lcm(*{d for _, d in ratios.values()})
+        return Whole({name: n * (scale // d) for name, (n, d) in ratios.items() if n}, scale)
+
+    def dot(self, other: Whole) -> Fraction:
+        total = sum(n * other.numerators.get(name, 0) for name, n in self.numerators.items())
+        return Fraction(total, self.scale * other.scale)
+
+
 @dataclass(frozen=True)
 class Affine:
     terms: Values = field(default_factory=dict)
@@ -57,6 +79,13 @@ class Affine:
 
     def __call__(self, values: Values) -> Fraction:
         return self.constant + dot(self.terms, values)
+
+    @cached_property
+    def whole(self) -> Whole:
+        return Whole.of({**self.terms, CONSTANT: self.constant})
+
+
+Parts = Sequence[tuple[Fraction, Affine]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +97,24 @@ class Row:
     sides: Range
     origin: object = None
 
+    @cached_property
+    def excesses(self) -> tuple[Affine | None, ...]:
+        """`terms . x - side`, for the lower side and the upper."""
+        return tuple(None if side is None else Affine(self.terms, -side) for side in self.sides)
+
 
 def dot(terms: Values, values: Values) -> Fraction:
-    return sum((coefficient * values[name] for name, coefficient in terms.items() if values[name]), ZERO)
+    return sum_of_products(zip(terms.values(), map(values.__getitem__, terms), strict=True))
+
+
+def sum_of_products(pairs: Iterable[tuple[Fraction, Fraction]]) -> Fraction:
+    """It reduces to lowest terms once, and not at each step."""
+    total, scale = 0, 1
+    for a, b in pairs:
+        if n := a.numerator * b.numerator:
+            common = lcm(scale, d := a.denominator * b.denominator)
+            total, scale = total * (common // scale) + n * (common // d), common
+    return Fraction(total, scale)
 
 
 def weighted_sum(parts: Iterable[tuple[Fraction, Affine]]) -> Affine:
@@ -84,30 +128,47 @@ def weighted_sum(parts: Iterable[tuple[Fraction, Affine]]) -> Affine:
     return Affine({name: c for name, c in terms.items() if c}, constant)
 
 
-def lagrangian(cost: Affine, multipliers: Iterable[tuple[Row, Fraction]]) -> Affine | None:
-    """`cost - sum(y * (row - side))`, which is at most the cost wherever the rows hold.
+def penalties(multipliers: Iterable[tuple[Row, Fraction]]) -> Parts | None:
+    """`-y * (row - side)` for each row, which is at most 0 wherever the row holds.
 
     A positive multiplier takes the lower side and a negative one the upper. None if that side is infinite.
     """
-    parts = [(ONE, cost)]
+    parts = []
     for row, y in multipliers:
         if y:
-            side = row.sides.lower if y > 0 else row.sides.upper
-            if side is None:
+            excess = row.excesses[y < 0]
+            if excess is None:
                 return None
-            parts.append((-y, Affine(row.terms, -side)))
-    return weighted_sum(parts)
+            parts.append((-y, excess))
+    return parts
+
+
+def least(parts: Parts, bounds: Mapping[str, Range]) -> Affine | None:
+    """The least sum over the variables in `bounds`, as a function of the others. None is minus infinity."""
+    scale = lcm(*(weight.denominator * part.whole.scale for weight, part in parts))
+    totals: dict[str, int] = defaultdict(int)
+    for weight, part in parts:
+        factor = weight.numerator * scale // (weight.denominator * part.whole.scale)
+        for name, c in part.whole.numerators.items():
+            totals[name] += factor * c
+    # The constant, as a numerator over `scale` times each of these denominators.
+    constant, others = defaultdict(int, {1: totals.pop(CONSTANT, 0)}), {}
+    for name, c in totals.items():
+        if c and name not in bounds:
+            others[name] = Fraction(c, scale)
+        elif c:
+            end = bounds[name][c < 0]
+            if end is None:
+                return None
+            constant[end.denominator] += c * end.numerator
+    return Affine(others, sum((Fraction(n, d * scale) for d, n in constant.items()), ZERO))
+
+
+def lagrangian(cost: Affine, multipliers: Iterable[tuple[Row, Fraction]]) -> Affine | None:
+    """The cost with the rows' penalties, which is at most the cost wherever the rows hold."""
+    parts = penalties(multipliers)
+    return None if parts is None else weighted_sum([(ONE, cost), *parts])
 
 
 def minimised(function: Affine, bounds: Mapping[str, Range]) -> Affine | None:
-    """The least value over the variables in `bounds`, as a function of the others. None is minus infinity."""
-    others, constant = {}, function.constant
-    for name, coefficient in function.terms.items():
-        if name not in bounds:
-            others[name] = coefficient
-        elif coefficient:
-            end = bounds[name].lower if coefficient > 0 else bounds[name].upper
-            if end is None:
-                return None
-            constant += coefficient * end
-    return Affine(others, constant)
+    return least([(ONE, function)], bounds)

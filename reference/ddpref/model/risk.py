@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ddpref.model.errors import InputError
+from ddpref.model.linear import sum_of_products
 from ddpref.model.numbers import ONE, ZERO
 
 Numbers = Sequence[Fraction]
@@ -61,7 +62,7 @@ class Risk:
 
     def __call__(self, weights: Numbers, values: Numbers) -> Fraction:
         mixed = self.mixed(weights, self.worst(weights, values))
-        return sum((q * value for q, value in zip(mixed, values, strict=True)), ZERO)
+        return sum_of_products(zip(mixed, values, strict=True))
 
 
 MEAN = Risk()

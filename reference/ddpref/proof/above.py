@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from ddpref.model.form import Form
-from ddpref.model.linear import Values, dot
-from ddpref.model.numbers import ZERO
+from ddpref.model.linear import CONSTANT, Values, Whole, sum_of_products
+from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Branch, Problem
 from ddpref.proof.certificate import Ceiling, Move, Refused, cited, require_exact
 
@@ -45,12 +45,8 @@ def move_cost(
     if unknown := move.values.keys() - form.bounds.keys():
         raise Refused(f'there is no variable "{min(unknown)}"')
     require_exact(move.values.values())
-    values = {
-        **dict.fromkeys(form.bounds, ZERO),
-        **move.values,
-        **dict(zip(form.incoming, vector, strict=True)),
-    }
-    cost = _cost(form.recession if points is None else form, values)
+    values = {**move.values, **dict(zip(form.incoming, vector, strict=True))}
+    cost = cost_of(form.recession if points is None else form, values)
     if not problem.branches[branch.node]:
         return cost
     mixture = cited(move.points, () if points is None else points[branch.node], "point")
@@ -58,20 +54,28 @@ def move_cost(
         raise Refused("the weights of the next node's points do not add up to 1")
     mixture += cited(move.rays, rays[branch.node], "ray")
     for k, name in enumerate(form.outgoing):
-        if values[name] != sum(weight * each.vector[k] for weight, each in mixture):
+        if values.get(name, ZERO) != sum_of_products((weight, each.vector[k]) for weight, each in mixture):
             raise Refused(f'"{name}" is not what the next node\'s points and rays add up to')
-    return cost + sum(weight * each.value for weight, each in mixture)
+    return cost + sum_of_products((weight, each.value) for weight, each in mixture)
 
 
-def _cost(form: Form, values: Values) -> Fraction:
-    for name, bounds in form.bounds.items():
-        if not bounds.holds(values[name]):
-            raise Refused(f'"{name}" is outside its bounds')
+def cost_of(form: Form, values: Values) -> Fraction:
+    """Accept values, those left out being 0, if they meet the form's bounds, rows and curves."""
+    point = Whole.of({**values, CONSTANT: ONE})
+    for sign, (names, ends) in zip((1, -1), form.whole_bounds, strict=True):
+        for name in names:
+            if (
+                sign
+                * (point.numerators.get(name, 0) * ends.scale - ends.numerators.get(name, 0) * point.scale)
+                < 0
+            ):
+                raise Refused(f'"{name}" is outside its bounds')
     for row in form.rows:
-        if not row.sides.holds(dot(row.terms, values)):
-            raise Refused(f'it breaks the constraint "{row.name}"')
+        for sign, excess in zip((1, -1), row.excesses, strict=True):
+            if excess and sign * excess.whole.dot(point).numerator < 0:
+                raise Refused(f'it breaks the constraint "{row.name}"')
     for curve in form.curves.values():
-        height = curve.function.value([argument(values) for argument in curve.arguments])
-        if height is None or height.high > values[curve.name]:
+        height = curve.function.value([argument.whole.dot(point) for argument in curve.arguments])
+        if height is None or height.high > values.get(curve.name, ZERO):
             raise Refused(f'"{curve.name}" is below its nonlinear term')
-    return form.cost(values)
+    return form.cost.whole.dot(point)

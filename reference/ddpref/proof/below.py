@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ddpref.model.cuts import Cut
 from ddpref.model.form import Form, Plane
 from ddpref.model.functions import Maximum
-from ddpref.model.linear import Affine, Row, lagrangian, minimised, weighted_sum
+from ddpref.model.linear import Affine, Parts, Row, least, penalties
 from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Derivation, Multipliers, Refused, cited, require_exact
@@ -37,7 +37,7 @@ def check_cut(
             )
             parts.append((q, bound.over(domain.outgoing)))
     lower = derivation.cut.over(domain.outgoing)
-    check_below(domain, lower, weighted_sum(parts), derivation.domain, feasibility[node])
+    check_below(domain, lower, parts, derivation.domain, feasibility[node])
 
 
 def outcome_bound(
@@ -53,20 +53,20 @@ def outcome_bound(
     if later is not None and sum(multipliers.cuts.values()) != 1:
         raise Refused("the weights of the next node's cuts do not add up to 1")
     parts = [(ONE, form.cost)] * costs + [(weight, cut.over(form.outgoing)) for weight, cut in mixture]
-    return Cut.of(_least(form, weighted_sum(parts), multipliers, feasibility), form.incoming)
+    return Cut.of(_least(form, parts, multipliers, feasibility), form.incoming)
 
 
 def check_below(
-    domain: Form, lower: Affine, upper: Affine, multipliers: Multipliers, feasibility: Sequence[Cut] = ()
+    domain: Form, lower: Affine, upper: Parts, multipliers: Multipliers, feasibility: Sequence[Cut] = ()
 ) -> None:
-    """Accept that `lower <= upper` throughout a set of states."""
-    room = _least(domain, weighted_sum([(ONE, upper), (-ONE, lower)]), multipliers, feasibility)
+    """Accept that `lower` is at most the sum `upper` throughout a set of states."""
+    room = _least(domain, [*upper, (-ONE, lower)], multipliers, feasibility)
     if room.terms or room.constant < 0:
         raise Refused("it is higher than its multipliers justify")
 
 
-def _least(form: Form, function: Affine, multipliers: Multipliers, feasibility: Sequence[Cut]) -> Affine:
-    """A function of the incoming states that is at most `function` wherever the form and those cuts hold."""
+def _least(form: Form, parts: Parts, multipliers: Multipliers, feasibility: Sequence[Cut]) -> Affine:
+    """A function of the incoming states that is at most the sum wherever the form and those cuts hold."""
     if unknown := multipliers.rows.keys() - form.named_rows.keys():
         raise Refused(f'there is no constraint "{min(unknown)}"')
     weighted = [(form.named_rows[name], y) for name, y in multipliers.rows.items()]
@@ -74,13 +74,13 @@ def _least(form: Form, function: Affine, multipliers: Multipliers, feasibility: 
     limits = cited(multipliers.feasibility_cuts, feasibility, "feasibility cut")
     weighted += [(cut.at_most_zero(form.outgoing), -y) for y, cut in limits]
     require_exact(y for _, y in weighted)
-    relaxed = lagrangian(function, weighted)
+    relaxed = penalties(weighted)
     if relaxed is None:
         raise Refused("a multiplier has the wrong sign")
-    least = minimised(relaxed, form.bounds)
-    if least is None:
+    bound = least([*parts, *relaxed], form.bounds)
+    if bound is None:
         raise Refused("its multipliers leave a cost on a variable that has no bound on that side")
-    return least
+    return bound
 
 
 def _plane_row(form: Form, plane: Plane) -> Row:

@@ -10,6 +10,7 @@ The model is trusted with it: the lowering of stages to forms, weak duality, and
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import count
 from typing import Any
 
 from ddpref.model.cuts import Cut
@@ -28,6 +29,7 @@ from ddpref.proof.certificate import (
 from ddpref.proof.circles import check_circles
 from ddpref.proof.plans import as_points
 
+Progress = Callable[[int], None]
 KINDS = {"feasibility_cuts": "feasibility cut", "cuts": "cut", "rays": "ray", "points": "point"}
 
 
@@ -40,15 +42,18 @@ class Verdict:
     infeasible: bool = False
 
 
-def verify(problem: Problem, certificate: Certificate) -> Verdict:
-    """What the certificate proves about the problem. Raises Refused if any step of it is wrong."""
+def verify(problem: Problem, certificate: Certificate, *, progress: Progress = lambda _: None) -> Verdict:
+    """What the certificate proves about the problem. Raises Refused if any step of it is wrong.
+
+    `progress` is told how many statements have been checked.
+    """
     require_problem(problem)
     require_certificate(certificate)
-    true, start = accepted(problem, certificate), tuple(problem.initial.values())
+    true, start = accepted(problem, certificate, progress), tuple(problem.initial.values())
     points = true.points[0]
     if certificate.decisions:
         plan = tuple(map(tuple, as_points(problem, certificate.decisions)[: len(problem.nodes)]))
-        points += accepted(problem, Certificate(problem.states, points=plan)).points[0]
+        points += accepted(problem, Certificate(problem.states, points=plan), progress).points[0]
     if certificate.infeasible:
         if not any(each.cut(start) > 0 for each in true.feasibility_cuts[0]):
             raise Refused("its cuts do not show that the problem is infeasible")
@@ -62,7 +67,7 @@ def verify(problem: Problem, certificate: Certificate) -> Verdict:
     return Verdict(None if cost is None else -cost, None if bound is None else -bound)
 
 
-def accepted(problem: Problem, certificate: Certificate) -> Certificate:
+def accepted(problem: Problem, certificate: Certificate, progress: Progress = lambda _: None) -> Certificate:
     """The statements, all true, with a list for every node and vectors in the problem's order of states."""
     own = _aligned(problem, certificate)
     cuts, limits = (
@@ -74,9 +79,11 @@ def accepted(problem: Problem, certificate: Certificate) -> Certificate:
         "rays": lambda node, each: check_ceiling(problem, node, each, None, own.rays),
         "points": lambda node, each: check_ceiling(problem, node, each, own.points, own.rays),
     }
+    done = count()
     for key, rule in rules.items():
         for node in reversed(problem.nodes):
             for number, statement in enumerate(getattr(own, key)[node], 1):
+                progress(next(done))
                 try:
                     rule(node, statement)
                 except (Refused, OverflowError) as reason:

@@ -18,7 +18,7 @@ RULE_NAMES = ("none", "level1", "territory", "lml1", "level2", "level3")
 class Options:
     """`bound` is in the problem's own sense. A `gap` or limit of None takes the engine's default.
 
-    `bound` and `gap` may be given as any number, and mean what was typed.
+    `bound` and the gaps may be given as any number, and mean what was typed.
     """
 
     select: str | Rule = "lml1"
@@ -31,6 +31,7 @@ class Options:
     time_limit: float | None = None
     seed: int = 0
     feasibility_cuts: bool = False
+    relative_gap: Fraction | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.select) and not re.fullmatch(
@@ -42,12 +43,13 @@ class Options:
             )
         require_choice("the pass", self.passes, ("backward", "forward"))
         require_choice("the LP solver", self.lp, ("auto", "vertices", "simplex"))
-        if self.gap is not None:
-            object.__setattr__(self, "gap", rational(self.gap))
+        for name in ("gap", "relative_gap"):
+            if (gap := getattr(self, name)) is not None:
+                object.__setattr__(self, name, gap := rational(gap))
+                if gap < 0:
+                    raise InputError(f"the {name.replace('_', ' ')} cannot be negative")
         if self.bound not in ("derived", "none"):
             object.__setattr__(self, "bound", rational(self.bound))
-        if self.gap is not None and self.gap < 0:
-            raise InputError("the gap cannot be negative")
         if self.max_iterations is not None and (self.max_iterations < 1 or self.max_iterations % 1):
             raise InputError("the iteration limit must be a whole number, at least 1")
         if self.time_limit is not None and not self.time_limit > 0:

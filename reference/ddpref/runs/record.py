@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import NamedTuple
 
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.numbers import ZERO
@@ -38,8 +39,9 @@ class Step:
 class Iteration:
     """`bound` is this iteration's first-stage value and `cost` its trajectory's; neither is a best so far.
 
-    The steps follow one scenario. Where there are others, `cost` is the whole policy's, if it was worked out.
+    The steps follow one scenario. Where there are others, `cost` bounds the whole policy's, if it is known.
     `kept` counts the selected cuts of all nodes. The new `feasibility_cuts` come each with its node.
+    `revisits` make further cuts, after the scenario, at earlier trial points.
     """
 
     steps: Sequence[Step]
@@ -47,25 +49,38 @@ class Iteration:
     cost: Fraction | None
     kept: int
     feasibility_cuts: Sequence[tuple[int, Cut]] = ()
+    revisits: Sequence[Step] = ()
+
+
+class Hull(NamedTuple):
+    """A node's points, each with its value, and its rays, each with its rate. W lies under their mixtures."""
+
+    points: Sequence[tuple[tuple[Fraction, ...], Fraction]]
+    rays: Sequence[tuple[tuple[Fraction, ...], Fraction]]
 
 
 @dataclass(frozen=True)
 class Run:
-    """`bounds[i]` is the flat bound under the cost after node i, or None; the root has none."""
+    """`bounds[i]` is the flat bound under the cost after node i, or None; the root has none.
+
+    On a tree too large to walk, `hulls[i]` has node i's points and rays at the end. No file keeps them.
+    """
 
     problem: Problem
     engine: str
     options: Options
     bounds: tuple[Fraction | None, ...]
     iterations: Sequence[Iteration]
+    hulls: Sequence[Hull] = field(default=(), compare=False)
 
     def visits(self, node: int, k: int = -1) -> list[Step]:
         """The node's steps up to the end of iteration k, in the order in which their cuts were made."""
         iterations = self.iterations[: k % len(self.iterations) + 1] if self.iterations else ()
-        if self.problem.is_chain:
-            return [iteration.steps[node] for iteration in iterations]
-        way = 1 if self.options.passes == "forward" else -1
-        return [step for iteration in iterations for step in iteration.steps[::way] if step.node == node]
+        way, found = 1 if self.options.passes == "forward" else -1, list[Step]()
+        for iteration in iterations:
+            steps = iteration.steps[node : node + 1] if self.problem.is_chain else iteration.steps[::way]
+            found += (step for step in (*steps, *iteration.revisits) if step.node == node)
+        return found
 
     def approximation(self, node: int, k: int = -1) -> list[Cut]:
         """The cuts selected for the node after iteration k."""

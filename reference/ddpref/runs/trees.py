@@ -1,5 +1,6 @@
 """The size of a problem's scenario tree, and which trees are small enough to walk or to write out."""
 
+from ddpref.model.graph import circular
 from ddpref.model.problem import Problem
 
 MAX_TREE = 20_000
@@ -35,3 +36,9 @@ def iterations_between_walks(problem: Problem) -> int | None:
         return None
     each = sum(map(len, problem.branches)) * horizon(problem) // len(problem.nodes)
     return max(tree_size(problem) // each, 1)
+
+
+def recurrent(problem: Problem) -> list[int]:
+    """The nodes with branches that are on a cycle or after one."""
+    successors = {i: {b.node for b in problem.branches[i]} for i in problem.nodes if problem.branches[i]}
+    return sorted(circular(successors)) if problem.is_cyclic else []

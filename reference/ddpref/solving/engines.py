@@ -1,15 +1,19 @@
-"""What the two engines have in common, and how to start one."""
+"""What the engines have in common, and how to start one."""
 
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Protocol, runtime_checkable
 
-from ddpref.exact import ddp, sddp
+from ddpref.deriving.cuts import Proved
+from ddpref.exact import ddp, enclosing, sddp
 from ddpref.exact.stage import Stages
+from ddpref.inner.frame import Frame
 from ddpref.lp.solvers import SOLVERS
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Certificate
 from ddpref.runs.options import Options
-from ddpref.runs.record import Iteration
+from ddpref.runs.record import Hull, Iteration
+from ddpref.runs.trees import is_walkable
 from ddpref.solving.whole import large_solver
 
 
@@ -20,21 +24,30 @@ class Engine(Protocol):
     def iterate(self) -> Iteration: ...
 
     def certificate(self) -> Certificate:
-        """For the best bound and policy so far. A side that cannot be proved is left empty."""
+        """For the best bounds so far. A side that cannot be proved is left empty."""
 
 
 @runtime_checkable
-class Sampling(Protocol):
+class Enclosing(Protocol):
+    """An engine for a tree too large to walk."""
+
     def simulate(self) -> Fraction: ...
 
+    def tighten(self) -> Fraction | None: ...
 
-def start(name: str, problem: Problem, options: Options) -> Engine:
+    def frame(self) -> Frame: ...
+
+    def hulls(self) -> list[Hull]: ...
+
+
+def start(name: str, problem: Problem, options: Options, sloped: Mapping[int, Sequence[Proved]]) -> Engine:
     if name == "highs":
-        from ddpref.certifying.engine import Engine as HighsEngine
+        from ddpref.certifying.enclosing import Engine as Large
+        from ddpref.certifying.engine import Engine as Small
 
-        return HighsEngine(problem, options)
+        return (Small if is_walkable(problem) else Large)(problem, options, sloped)
     chosen = None if options.lp == "auto" else SOLVERS[options.lp]
     stages = Stages(problem, chosen, None if chosen else large_solver)
-    return (ddp.Engine if problem.is_deterministic and not options.feasibility_cuts else sddp.Engine)(
-        problem, options, stages
-    )
+    if problem.is_deterministic and not options.feasibility_cuts:
+        return ddp.Engine(problem, options, stages, sloped)
+    return (sddp.Engine if is_walkable(problem) else enclosing.Engine)(problem, options, stages, sloped)

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from typing import Literal
 
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Certificate
 from ddpref.proof.checker import verify
 from ddpref.runs.clock import TimeUp
+from ddpref.runs.progress import report
 from ddpref.runs.record import Run
 
 Status = Literal[
@@ -63,7 +65,7 @@ def certified(
     """The only place where a result becomes proved. Raises Refused."""
     if not (certificate.cuts or certificate.decisions or certificate.points or certificate.infeasible):
         return Result(status, message=message)
-    verdict = verify(problem, certificate)
+    verdict = verify(problem, certificate, progress=partial(report, "statements checked"))
     lower_proved, upper_proved = (
         verdict.infeasible or side is not None for side in (verdict.lower, verdict.upper)
     )

@@ -12,7 +12,7 @@ from ddpref.lp import convex, quadratic, simplex
 from ddpref.lp.answers import Solution, Solver
 from ddpref.lp.solvers import LARGE, SOLVERS, by_size
 from ddpref.model.form import Form
-from ddpref.model.numbers import ONE, rational
+from ddpref.model.numbers import ONE, ZERO, rational
 from ddpref.model.problem import Problem
 from ddpref.runs import clock
 from ddpref.runs.options import Options
@@ -41,6 +41,7 @@ def solve_whole(problem: Problem, options: Options, prove: bool) -> Result:
         return result
     form = form_of(tree := unrolled(problem))
     gap = (CONVEX_GAP if form.curves else Fraction(0)) if options.gap is None else options.gap
+    share = options.relative_gap or Fraction(0)
     minimum, message = None, ""
     try:
         for minimum in _ever_closer(form, solver_for(form, options), gap or Fraction(1, 10**30)):
@@ -55,7 +56,7 @@ def solve_whole(problem: Problem, options: Options, prove: bool) -> Result:
         result = certified(problem, unfolding.certificate(problem, tree, minimum))
     if result.gap is None:
         return replace(result, message=message or explanations.no_decision(problem))
-    if result.gap > gap:
+    if result.gap > max(gap, share * max(abs(result.lower or ZERO), abs(result.upper or ZERO))):
         return replace(result, message=message or "The tangent planes did not close the gap any further.")
     return replace(result, status="within_gap" if result.gap else "optimal")
 

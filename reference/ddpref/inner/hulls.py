@@ -1,0 +1,70 @@
+"""The exact engine's points: the best that is known at each trial point, and at the corners."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+
+from ddpref.deriving.ceilings import Decision, Held, settle
+from ddpref.inner.decisions import best_decision
+from ddpref.inner.frame import Frame, frame_of
+from ddpref.lp import convex, simplex
+from ddpref.lp.answers import Solver
+from ddpref.lp.solvers import LARGE
+from ddpref.model.cuts import Point
+from ddpref.model.form import Form
+from ddpref.model.problem import Problem
+from ddpref.runs import clock
+from ddpref.runs.trees import recurrent
+
+
+class Hulls:
+    """`points[node]` are by their state. Each is true when it is added, and is never changed."""
+
+    def __init__(self, problem: Problem, large_solver: Solver | None = None) -> None:
+        self._problem, self._large_solver = problem, large_solver
+        self._solvers: dict[Form, Solver] = defaultdict(simplex.Warm)
+        self._planes: dict[Form, convex.Planes] = defaultdict(convex.Planes)
+        self.tolerance = Fraction(1, 100)
+        self.frame: Frame = frame_of(problem, large_solver or simplex.solve)
+        self.points: list[dict[Point, Held]] = [{} for _ in problem.branches]
+        self._start_round_cycles(looping := recurrent(problem))
+        for node in (node for node in reversed(problem.nodes[1:]) if node not in looping):
+            for corner in self.frame.corners[node]:
+                self.add(node, corner)
+
+    def decisions(self, node: int, state: Point) -> list[Decision | None]:
+        """The best for each branch. None is where no decision leads to a state that is covered."""
+        found = []
+        for _, form, j, _ in self._problem.branches[node]:
+            clock.check()
+            among = [*self.frame.rays[j], *self.points[j].values()] if self._problem.branches[j] else None
+            large = self._large_solver if len(form.bounds) + len(among or ()) > LARGE else None
+            solver = large or self._solvers[form]
+            found.append(best_decision(form, state, among, solver, self.tolerance, self._planes[form]))
+        return found
+
+    def add(self, node: int, state: Point) -> None:
+        held = Held(node, state)
+        if self._decide(held):
+            held.value = held.worth(self._problem)
+            if state not in self.points[node] or held.value < self.points[node][state].value:
+                self.points[node][state] = held
+
+    def _decide(self, held: Held) -> bool:
+        found = self.decisions(held.node, Point(held.vector))
+        held.decisions = [decision for decision in found if decision]
+        return len(held.decisions) == len(found)
+
+    def _start_round_cycles(self, looping: Sequence[int]) -> None:
+        """Assume a point at every corner, drop those that have no way on, and then find their values."""
+        for node in looping:
+            self.points[node] = {corner: Held(node, corner) for corner in self.frame.corners[node]}
+        while True:
+            assumed = [held for node in looping for held in self.points[node].values()]
+            if not (
+                failed := [held for held in assumed if not self._decide(held)]
+                or settle(self._problem, assumed)
+            ):
+                return
+            for held in failed:
+                del self.points[held.node][Point(held.vector)]

@@ -1,0 +1,47 @@
+"""What stood in the way of points, and so of the second bound."""
+
+from collections.abc import Sequence
+
+from ddpref.exact.stage import stage_problem
+from ddpref.inner.frame import Frame
+from ddpref.lp import convex
+from ddpref.model.cuts import Point
+from ddpref.model.numbers import ONE
+from ddpref.model.problem import Problem
+from ddpref.runs.record import Hull
+from ddpref.runs.wording import state_text
+from ddpref.solving.whole import large_solver
+
+
+def no_ceiling(problem: Problem, frame: Frame, hulls: Sequence[Hull]) -> str:
+    """It names the latest node at fault, since those before it inherit its lack."""
+    side = "upper" if problem.sense == "min" else "lower"
+    cause = _cause(problem, frame, hulls)
+    return f"No {side} bound was found, so the problem is not shown to be feasible: {cause}."
+
+
+def _cause(problem: Problem, frame: Frame, hulls: Sequence[Hull]) -> str:
+    for node, state, side in reversed(frame.open_sides):
+        more = "more" if side == "upper" else "less"
+        return (
+            f'at node "{problem.names[node]}", the state "{state}" has no {side} bound, and nothing limits '
+            f"what {more} of it can cost. Give it one"
+        )
+    lacking: list[tuple[int, Point]] = []
+    for node in reversed(problem.nodes[1:]):
+        held = {vector for vector, _ in hulls[node].points}
+        lacking += ((node, corner) for corner in frame.corners[node] if corner not in held)
+    for node, corner in lacking:
+        for branch in problem.branches[node]:
+            if (
+                convex.minimise(stage_problem(branch.form, corner, ()), large_solver, ONE).status
+                == "infeasible"
+            ):
+                return (
+                    f'if node "{problem.names[node]}" ends with {state_text(problem, corner)}, stage '
+                    f'"{problem.names[branch.node]}" has no feasible decision. Tighten the bounds of the '
+                    "states, or add a slack variable with a penalty"
+                )
+    node, corner = lacking[0] if lacking else (0, Point(problem.initial.values()))
+    place = f'node "{problem.names[node]}"' if node else "the root"
+    return f"no way on was found from {place} with {state_text(problem, corner)}"
