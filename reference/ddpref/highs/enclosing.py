@@ -1,4 +1,4 @@
-"""When to work on the upper bound of a tree too large to walk, and where to look for the widest gap."""
+"""When to work on the upper bound of a tree too large to walk, and where to look for the gap."""
 
 from collections.abc import Sequence
 from math import inf, isfinite
@@ -27,7 +27,7 @@ class Encloser:
     """Trial points become points at each sweep. Sweeps come ever more rarely, since each visits them all.
 
     Drawn scenarios are cheaper, and serve as well while the lower bound rises. When it stalls, or there is no
-    upper bound, every other scenario follows the widest gap, so that a rare outcome cannot hide.
+    upper bound, every other scenario is drawn by each branch's share of the gap, so a rare one cannot hide.
     """
 
     def __init__(self, engine: Engine, inner: Inner) -> None:
@@ -55,7 +55,7 @@ class Encloser:
             self.sweep(count, renew=True)
         self._is_steered = is_stuck and not self._is_steered and (count > 1 or not isfinite(inner.bound))
         if self._is_steered:
-            engine.next_scenario = self._widest_gap()
+            engine.next_scenario = self._by_the_gap()
         return inner.bound
 
     def sweep(self, count: int, *, renew: bool = False) -> None:
@@ -103,7 +103,7 @@ class Encloser:
         size = max(abs(self._lower), abs(self.inner.bound))
         return float(wanted) * size if isfinite(size) else 0.0
 
-    def _widest_gap(self) -> list[int]:
+    def _by_the_gap(self) -> list[int]:
         """A drawn scenario sets its length, which matters on a cycle."""
         engine, graph = self._engine, self._engine.graph
         length = len(scenarios.sample(graph, engine.random)) if engine.problem.is_cyclic else inf
@@ -113,11 +113,13 @@ class Encloser:
             uppers = np.array([cost for _, cost in self.inner.moves(node, state)])
             if np.isfinite(uppers).all():
                 lowers = [answer.cost + answer.theta if answer.cut else -inf for answer in answers]
-                gaps = (graph[node].measure.tilted(uppers) + 1e-300) * (uppers - lowers)
+                gaps = (graph[node].measure.tilted(uppers) + 1e-300) * (uppers - lowers).clip(1e-12, 1e30)
+                [branch] = engine.random.choices(range(len(gaps)), gaps.tolist())
             else:
                 places = zip(graph[node].targets, answers, uppers, strict=True)
-                gaps = np.array([-1 if isfinite(u) else self._distance(j, a.outgoing) for j, a, u in places])
-            scenario.append(branch := int(gaps.argmax()))
+                distances = [-1 if isfinite(u) else self._distance(j, a.outgoing) for j, a, u in places]
+                branch = distances.index(max(distances))
+            scenario.append(branch)
             node, state = graph[node].targets[branch], answers[branch].outgoing
         return scenario
 
