@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ddpref.highs.answer import Answer
-from ddpref.highs.cuts import FloatCut, State
+from ddpref.highs.cuts import FloatCut
 from ddpref.highs.matrix import Floats, double
 from ddpref.highs.stage import Subproblem
 from ddpref.model.problem import Problem
@@ -21,7 +21,7 @@ class Measure:
         """The weights under which the mean of these costs is their risk. A matrix is taken row by row."""
         if not self._tails:
             return self.weights
-        order = np.argsort(-costs)
+        order = np.argsort(-costs, kind="stable")
         masses = self.weights[order].cumsum(-1)
         ranked = self.weights[order] * (1 - sum(share for _, share in self._tails))
         for beta, share in self._tails:
@@ -41,13 +41,14 @@ class Branches:
         self.targets = [branch.node for branch in problem.branches[node]]
         self._is_certain = problem.weights(node) == [1]
 
-    def cut(self, answers: Sequence[Answer], state: State) -> FloatCut | None:
-        """The node's cut at the state, from an answer for each branch."""
+    def cut(self, answers: Sequence[Answer]) -> FloatCut | None:
+        """The node's cut, from an answer for each branch."""
         if self._is_certain:
             return answers[0].cut
         cuts = [(answer.cut.intercept, *answer.cut.slope) for answer in answers if answer.cut]
         if len(cuts) < len(answers):
             return None
-        table = np.array(cuts)
-        intercept, *slope = self.measure.tilted(table.dot((1.0, *state))).dot(table).tolist()
+        # The exact cut is made from this same ranking, so a tie cannot give it another slope.
+        weights = self.measure.tilted(np.array([answer.cost + answer.theta for answer in answers]))
+        intercept, *slope = weights.dot(cuts).tolist()
         return FloatCut(intercept, tuple(slope))

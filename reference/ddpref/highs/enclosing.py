@@ -87,7 +87,7 @@ class Encloser:
     def _revisit(self, node: int, state: State) -> None:
         engine = self._engine
         answers = engine.solve(node, state)
-        cut = engine.graph[node].cut(answers, state) if answers else None
+        cut = engine.graph[node].cut(answers) if answers else None
         if cut and (
             not node or cut.at(state) > engine.pools[node].highest(state)[2] + 1e-9 * abs(cut.at(state))
         ):

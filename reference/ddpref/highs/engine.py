@@ -113,7 +113,7 @@ class Engine:
     def visit(self, node: int, state: State, outgoing: State) -> Visit:
         """Make the node's cut at the state, and select."""
         answers, pool = self.solve(node, state), self.pools[node]
-        cut = self.graph[node].cut(answers, state) if answers else None
+        cut = self.graph[node].cut(answers) if answers else None
         if node:
             pool.add(cut, state, answers)
         elif cut and (self.best_bound is None or cut.at(state) > self.best_bound[0]):

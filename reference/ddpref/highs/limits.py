@@ -54,8 +54,12 @@ def _require_costs_in_range(form: Form, matrix: Matrix) -> None:
         raise _out_of_range(f"the cost of {_variable(names[sizes.argmax()])}")
     for j in (sizes <= ROUNDING * largest).nonzero()[0]:
         if form.cost.terms[names[j]]:
-            rival = f" beside that of {_variable(names[sizes.argmax()])}" * bool(largest > 1)
-            raise _out_of_range(f"the cost of {_variable(names[j])}{rival}", ROUNDING * largest)
+            rival = f"that of {_variable(names[sizes.argmax()])}" if largest > 1 else "the cost-to-go"
+            raise InputError(
+                f"the cost of {_variable(names[j])} ({sizes[j]:g}) is at most {ROUNDING:g} of {rival} "
+                f"({largest:g}), so HiGHS would overlook it. Use --engine exact or --method extensive, "
+                "or leave that cost out if it only breaks ties."
+            )
 
 
 def _is_in_range(curve: Epigraph) -> bool:
