@@ -20,8 +20,8 @@ from support import case
 
 def changed_cuts(change):
     def plant(patch):
-        sound = policy.expectation
-        patch.setattr(policy, "expectation", lambda *arguments: change(sound(*arguments)))
+        sound = policy.combined
+        patch.setattr(policy, "combined", lambda *arguments: (change(sound(*arguments)[0]), ()))
 
     return plant
 
@@ -134,9 +134,9 @@ def test_every_claim_is_seen_to_fail_here_or_on_a_pinned_witness():
 def test_a_campaign_catches_the_constraints_term_left_out_of_a_convex_slope(monkeypatch):
     sound = stage.Stages._solve
 
-    def solve(self, t, outcome, state, later, tolerance):
+    def solve(self, t, outcome, state, later, tolerance, limits):
         answer, form = (
-            sound(self, t, outcome, state, later, tolerance),
+            sound(self, t, outcome, state, later, tolerance, limits),
             self.problem.branches[t][outcome].form,
         )
         if answer.cut is None:
@@ -163,5 +163,5 @@ def test_a_campaign_catches_the_constraints_term_left_out_of_a_convex_slope(monk
 def test_a_fault_in_the_average_over_outcomes_is_caught(monkeypatch):
     scope = Scope("lml1", passes="backward", only=["cut-validity", "last-stage-exact"])
     assert not judge(case("reservoir-random"), scope).refuted
-    monkeypatch.setattr(policy, "expectation", lambda problem, t, cuts: cuts[0])
+    monkeypatch.setattr(policy, "combined", lambda problem, node, cuts, state: (cuts[0], ()))
     assert len(judge(case("reservoir-random"), scope).faults) == 2

@@ -1,6 +1,6 @@
 """The pieces of a campaign. Each is decided by its own fields, so any worker can do it at any time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
@@ -12,10 +12,11 @@ from ddpcheck import strategies
 from ddpcheck.campaigns.drawing import drawn, fingerprint
 from ddpcheck.campaigns.witnesses import reduced
 from ddpcheck.claims.judging import examine
-from ddpcheck.claims.ledger import CLAIMS
+from ddpcheck.claims.ledger import CLAIMS, Claim
 from ddpcheck.claims.orderings import Ordering, examine_orderings
 from ddpcheck.claims.report import Findings, Key, Witness
 from ddpcheck.claims.scope import Scope
+from ddpcheck.strategies.traps import without_recourse
 from ddpref.exact.bounds import initial_bounds
 from ddpref.formats.toml.writer import problem_to_toml
 from ddpref.model.errors import InputError
@@ -26,7 +27,11 @@ FAMILIES: dict[str, Callable[[], st.SearchStrategy[Problem]]] = {
     "linear": strategies.linear_problems,
     "convex": strategies.convex_problems,
     "stochastic": strategies.stochastic_problems,
+    "markov": strategies.markov_problems,
+    "risk": strategies.risk_problems,
 }
+# One linear problem in so many is tried again without its recourse, for the claims that are about that.
+EACH_WITHOUT_RECOURSE = 4
 
 
 class Case(NamedTuple):
@@ -62,17 +67,16 @@ class Problems:
 
     def __call__(self) -> Harvest:
         harvest = Harvest()
-        for case in self._cases():
-            findings = Findings()
-            if _has_valid_bound(case):
-                variants = self.scope.variants(case.bound, case.seed)
-                try:
-                    findings = examine(case.problem, variants, self.scope.claims)
-                except Exception as error:
-                    # A seed may not draw the same problem again, so the traceback carries it.
-                    text = problem_to_toml(case.problem, [])
-                    error.add_note(f"With --bound={case.bound} --seed={case.seed}, on this problem:\n{text}")
-                    raise
+        unassuming = [claim for claim in self.scope.claims if claim.without]
+        for number, case in enumerate(self._cases()):
+            findings = self._examined(case, self.scope.claims)
+            is_due = number % EACH_WITHOUT_RECOURSE == 0 or unassuming == self.scope.claims
+            if unassuming and is_due and case.problem.is_linear:
+                # The first that is drawn is always the simplest.
+                *_, twin = drawn(without_recourse(case.problem), examples=2, seed=f"{self.label} {case.seed}")
+                more = self._examined(case._replace(problem=twin), unassuming)
+                findings.outcomes += more.outcomes
+                findings.witnesses |= more.witnesses
             findings.tally[self.family] += 1
             for key, witness in findings.witnesses.items():
                 if key not in self.known and key not in harvest.witnesses:
@@ -80,6 +84,17 @@ class Problems:
             findings.witnesses = {}
             harvest.findings.setdefault(fingerprint((self.family, case.problem)), findings)
         return harvest
+
+    def _examined(self, case: Case, claims: Sequence[Claim]) -> Findings:
+        if not _has_valid_bound(case):
+            return Findings()
+        try:
+            return examine(case.problem, self.scope.variants(case.bound, case.seed), claims)
+        except Exception as error:
+            # A seed may not draw the same problem again, so the traceback carries it.
+            text = problem_to_toml(case.problem, [])
+            error.add_note(f"With --bound={case.bound} --seed={case.seed}, on this problem:\n{text}")
+            raise
 
     def _cases(self) -> list[Case]:
         cases = _strategy(self.family, self.scope.bound)

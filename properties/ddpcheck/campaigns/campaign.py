@@ -23,7 +23,7 @@ from ddpcheck.claims.scope import Scope
 from ddpref.model.errors import InputError, require_instance
 from ddpref.runs.options import Options, Rule, require_choice
 
-BATCH_SIZES = {"linear": 16, "convex": 4, "stochastic": 16}
+BATCH_SIZES = {"linear": 16, "convex": 4, "stochastic": 16, "markov": 16, "risk": 16}
 EXAMPLES = 220
 LINEAR_FOR_EACH_CONVEX = 10
 
@@ -95,7 +95,7 @@ class Campaign:
         return {"linear": self.examples - convex, "convex": convex}
 
     def _empty_rows(self) -> dict[Key, Row]:
-        rows = empty_rows(self.scope.claims, self.scope.variants())
+        rows = empty_rows(self.scope.claims_for(measures=self.family == "risk"), self.scope.variants())
         for key, claim, options in questions(self.scope) if self.orderings else ():
             rows[key] = Row(*key, guaranteed=claim.guaranteed(options))
         return rows

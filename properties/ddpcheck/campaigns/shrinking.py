@@ -32,8 +32,11 @@ SLATER_MARGIN = Fraction(1, 100)
 Edit = Callable[[], Stage]
 
 
-def shrunk(problem: Problem, fails: Callable[[Problem], bool]) -> Problem:
-    """A problem that fails and that no single step makes smaller. `fails` may raise to end the search."""
+def shrunk(problem: Problem, fails: Callable[[Problem], bool], *, recourse: bool = True) -> Problem:
+    """A problem that fails and that no single step makes smaller. `fails` may raise to end the search.
+
+    Without `recourse`, a stage may be infeasible.
+    """
     while True:
         before = problem
         for steps in (
@@ -47,7 +50,7 @@ def shrunk(problem: Problem, fails: Callable[[Problem], bool]) -> Problem:
         ):
             position = 0
             while position < len(choices := list(steps(problem))):
-                smaller = _fair(choices[position])
+                smaller = _fair(choices[position], recourse)
                 if smaller is not None and fails(smaller):
                     problem = smaller
                 else:
@@ -56,11 +59,11 @@ def shrunk(problem: Problem, fails: Callable[[Problem], bool]) -> Problem:
             return problem
 
 
-def _fair(step: Step) -> Problem | None:
+def _fair(step: Step, recourse: bool) -> Problem | None:
     with suppress(InputError, Undecided):
         problem = step()
         is_long = problem.is_cyclic or horizon(problem) >= MIN_STAGES
-        if is_long and _has_recourse(problem) and _is_bounded(problem):
+        if is_long and (not recourse or (_has_recourse(problem) and _is_bounded(problem))):
             return problem
     return None
 

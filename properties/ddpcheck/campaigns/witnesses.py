@@ -32,7 +32,7 @@ def reduced(witness: Witness, claim: Claim, others: Iterable[Witness]) -> Witnes
             found = examine(problem, [options], [claim]).witnesses
         except InputError:  # the bound is not valid for this problem
             return False
-        if not found or not all(part.holds for part in assumptions(problem)):
+        if not found or not all(part.holds for part in assumptions(problem) if part.part != claim.without):
             return False
         [witness] = found.values()
         return True
@@ -40,7 +40,7 @@ def reduced(witness: Witness, claim: Claim, others: Iterable[Witness]) -> Witnes
     leads = {fingerprint(other.problem): other.problem for other in others if other.problem}.values()
     with suppress(clock.TimeUp), clock.limit(SHRINK_SECONDS):
         if not any(refutes(lead, options) for lead in leads):
-            problem = shrunk(problem, lambda smaller: refutes(smaller, options))
+            problem = shrunk(problem, lambda smaller: refutes(smaller, options), recourse=not claim.without)
             refutes(problem, replace(options, seed=0))
     return witness
 

@@ -1,4 +1,4 @@
-"""Section 4.2's statements about the approximations as functions on the whole of X_t."""
+"""Section 4.2's statements about the approximations as functions on the whole of a node's states."""
 
 from ddpcheck.claims.envelopes import height, where_lower
 from ddpcheck.claims.heights import Checks
@@ -9,13 +9,13 @@ from ddpref.runs import rules
 
 def never_fall(history: History) -> Checks:
     """Q^k >= Q^(k-1) everywhere."""
-    for k in history.iterations[1:]:
+    for k in history.visits[1:]:
         yield from _does_not_fall(history, k)
 
 
 def no_fall_when_below(history: History) -> Checks:
     """Q^k >= Q^(k-1) everywhere, if the new cut is not above Q^(k-1) at any earlier trial point."""
-    for k in history.iterations[1:]:
+    for k in history.visits[1:]:
         if all(history.cut_height(k, j) <= history.heights[k - 1][j] for j in range(k)):
             yield from _does_not_fall(history, k)
 
@@ -26,7 +26,7 @@ def _does_not_fall(history: History, k: int) -> Checks:
         state = where_lower(after, before, history.domain)
         yield state is None or (
             f"{history.name} at {history.state(state)} is {history.value(height(before, state))} after "
-            f"iteration {k} and {history.value(height(after, state))} after iteration {k + 1}"
+            f"{history.when(k - 1)} and {history.value(height(after, state))} after {history.when(k)}"
         )
 
 
@@ -42,6 +42,6 @@ def usefulness_changes_nothing(history: History) -> Checks:
         kept = history.approximations[k]
         state = where_lower(kept, chosen, history.domain)
         yield state is None or (
-            f"in iteration {k + 1}, the usefulness test changes {history.name} at {history.state(state)} "
+            f"in {history.when(k)}, the usefulness test changes {history.name} at {history.state(state)} "
             f"from {history.value(height(chosen, state))} to {history.value(height(kept, state))}"
         )

@@ -1,4 +1,4 @@
-"""Which parts of the paper's assumption (H1) a problem satisfies, under every outcome that can happen."""
+"""Which parts of the paper's assumption (H1) a problem satisfies, on every branch that can happen."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ddpcheck.claims.truth import AnySize
-from ddpref.exact.extensive import extensive_form
+from ddpref.exact.extensive import form_of
 from ddpref.exact.stage import stage_problem
 from ddpref.exact.tree import Tree, unrolled
 from ddpref.lp import convex
@@ -14,9 +14,10 @@ from ddpref.lp.enumeration import generators
 from ddpref.lp.halfspaces import coordinates, halfspaces, opposite
 from ddpref.model.form import Form
 from ddpref.model.functions import Power, XLogX
+from ddpref.model.graph import node_text
 from ddpref.model.linear import Affine, Range
 from ddpref.model.numbers import ONE
-from ddpref.model.problem import Problem
+from ddpref.model.problem import Branch, Problem
 from ddpref.runs import clock
 from ddpref.runs.failures import Undecided
 from ddpref.runs.wording import state_text
@@ -34,6 +35,34 @@ class Assumption(NamedTuple):
     reason: str = ""
 
 
+class _Edge(NamedTuple):
+    """The stage of the node `target`, started from the states of the node `source`."""
+
+    problem: Problem
+    source: int
+    target: int
+
+    @property
+    def branches(self) -> list[Branch]:
+        return [branch for branch in self.problem.branches[self.source] if branch.node == self.target]
+
+    @property
+    def tree(self) -> Tree:
+        return unrolled(self.problem, self.source, depth=1, first=self.branches)
+
+    @property
+    def name(self) -> str:
+        names = self.problem.names
+        if self.problem.is_chain:
+            return f'stage "{names[self.target]}"'
+        return f"{node_text(names[self.target])}, after {node_text(names[self.source])}"
+
+
+def _edges(problem: Problem) -> list[_Edge]:
+    pairs = {(branch.node, source) for source in problem.nodes for branch in problem.branches[source]}
+    return [_Edge(problem, source, target) for target, source in sorted(pairs)]
+
+
 def assumptions(problem: Problem, seconds: float | None = None) -> list[Assumption]:
     return [assumption(problem, part, seconds) for part in PARTS]
 
@@ -42,18 +71,19 @@ def assumption(problem: Problem, part: str, seconds: float | None) -> Assumption
     statement, fault = PARTS[part]
     found = Assumption(part, statement, True)
     with clock.limit(seconds):
-        for t, stage in enumerate(problem.stages):
+        for edge in _edges(problem):
             try:
-                if reason := fault(problem, t):
-                    return Assumption(part, statement, False, f'stage "{stage.name}": {reason}')
+                clock.check()
+                if reason := fault(edge):
+                    return Assumption(part, statement, False, f"{edge.name}: {reason}")
             except (Undecided, clock.TimeUp) as doubt:
-                reason = f'stage "{stage.name}": {str(doubt) or "the time limit was reached"}'
+                reason = f"{edge.name}: {str(doubt) or 'the time limit was reached'}"
                 found = found._replace(holds=None, reason=found.reason or reason)
     return found
 
 
-def _not_compact(problem: Problem, t: int) -> str | None:
-    domain = problem.domains[t + 1]
+def _not_compact(edge: _Edge) -> str | None:
+    problem, domain = edge.problem, edge.problem.domains[edge.target]
     if not _is_feasible(domain):
         return "no outgoing state is allowed"
     for state, name in zip(problem.states, domain.outgoing, strict=True):
@@ -74,30 +104,28 @@ def _free_side(domain: Form, name: str) -> str | None:
     return None
 
 
-def _not_proper(problem: Problem, t: int) -> str | None:
+def _not_proper(edge: _Edge) -> str | None:
     """A convex function that is minus infinity at one pair of states is so at all, so one pair decides."""
-    stage, nodes = extensive_form(problem, t, depth=1), unrolled(problem, t, depth=1).levels[0]
+    tree = edge.tree
+    stage = form_of(tree)
     found = _least(stage)
     if found.status != "unbounded" or found.point is None:
         return None
-    states = (
-        *Tree(problem, t).start.outgoing,
-        *(node.name(name) for node in nodes for name in node.form.outgoing),
-    )
+    states = (name for place in tree.places for name in place.outgoing)
     fixed = {name: Range(found.point[name], found.point[name]) for name in states}
     if _least(replace(stage, bounds={**stage.bounds, **fixed})).status == "unbounded":
         return "its objective has no bound, even with the states fixed"
     return None
 
 
-def _no_recourse(problem: Problem, t: int) -> str | None:
+def _no_recourse(edge: _Edge) -> str | None:
     """The states from which a stage is feasible are a convex set, so the domain's generators decide."""
-    domain = problem.domains[t]
+    problem, domain = edge.problem, edge.problem.domains[edge.source]
     corners = generators(domain.bounds, halfspaces(domain))
     states = dict.fromkeys(tuple(coordinates(v, domain.outgoing).values()) for v in corners.vertices)
     rays = (*corners.rays, *corners.lines, *map(opposite, corners.lines))
     directions = dict.fromkeys(tuple(coordinates(ray, domain.outgoing).values()) for ray in rays)
-    for _, form, _, _ in problem.branches[t]:
+    for _, form, _, _ in edge.branches:
         for state in states:
             if not _is_feasible(stage_problem(form, state, ())):
                 if domain.curves and not _is_feasible(_at(domain, state)):
@@ -117,9 +145,9 @@ def _no_recourse(problem: Problem, t: int) -> str | None:
     return None
 
 
-def _no_slater_point(problem: Problem, t: int) -> str | None:
-    stage = extensive_form(problem, t, depth=1)
-    if t > 0 and convex.nonlinear_rows(stage) and not _is_feasible(convex.tightened(stage, MARGIN)):
+def _no_slater_point(edge: _Edge) -> str | None:
+    stage = form_of(edge.tree)
+    if edge.source and convex.nonlinear_rows(stage) and not _is_feasible(convex.tightened(stage, MARGIN)):
         raise Undecided("no point well inside its nonlinear constraints was found")
     return None
 
@@ -153,11 +181,11 @@ def _around(state: tuple[Fraction, ...]) -> Iterator[tuple[Fraction, ...]]:
             yield (*state[:i], x + step, *state[i + 1 :])
 
 
-PARTS: dict[str, tuple[str, Callable[[Problem, int], str | None]]] = {
+PARTS: dict[str, tuple[str, Callable[[_Edge], str | None]]] = {
     "a": ("each X_t is nonempty, convex and compact", _not_compact),
     "b": ("each stage's objective is convex and proper", _not_proper),
     # A problem whose constraints cannot be shown convex is refused when it is built.
-    "c": ("the constraints are convex", lambda problem, t: None),
+    "c": ("the constraints are convex", lambda edge: None),
     "d": ("each stage is feasible from every state it can start in", _no_recourse),
     "e": ("nonlinear constraints have a strictly feasible point", _no_slater_point),
 }

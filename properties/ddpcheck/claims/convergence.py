@@ -1,11 +1,15 @@
 """Theorems 5.2 and 6.1, and what happens without their assumptions."""
 
 from fractions import Fraction
+from typing import Literal
 
 from ddpcheck.claims.envelopes import MINUS_INFINITY
 from ddpcheck.claims.heights import Checks, h2_as_used
-from ddpcheck.claims.trial import Trial, is_stable
-from ddpref.runs.failures import Undecided
+from ddpcheck.claims.trial import CYCLE_ITERATIONS, Trial, is_stable
+from ddpref.model.problem import Problem
+from ddpref.proof.certificate import Refused
+from ddpref.proof.checker import Verdict, verify
+from ddpref.runs.failures import StageFailure, Undecided
 from ddpref.runs.wording import state_text
 
 
@@ -18,10 +22,10 @@ def convergence(trial: Trial) -> Checks:
     best = max((each.bound for each in iterations if each.bound is not None), default=MINUS_INFINITY)
     yield best <= optimum.upper or (f"the bound reaches {trial.value(best)}, but {true}")
     if failure := trial.failure:
-        stage, state = trial.problem.stages[failure.node].name, state_text(trial.problem, failure.state)
+        stage, state = failed_stage(trial.problem, failure), state_text(trial.problem, failure.state)
         yield f'the run reaches {state}, from which stage "{stage}" is {failure.kind}, though {true}'
         return
-    end = _how_it_ends(trial)
+    end = how_it_ends(trial)
     yield best >= optimum.lower - trial.gap or (f"{end} with the bound {trial.value(best)}, but {true}")
     for cost in (each.cost for each in iterations[-trial.period :] if each.cost is not None):
         is_near = optimum.lower <= cost <= optimum.upper + trial.gap
@@ -32,9 +36,9 @@ def tight_in_the_limit(trial: Trial) -> Checks:
     """Theorem 5.2(i): in the end, each stage's approximation and new cut meet Q_t at the trial point."""
     if not trial.problem.is_deterministic or trial.failure:
         return
-    end, last = _how_it_ends(trial), len(trial.run.iterations) - 1
+    end, last = how_it_ends(trial), len(trial.run.iterations) - 1
     for history in trial.histories:
-        if true := trial.truth.cost_to_go(history.t, history.points[last]):
+        if true := trial.truth.cost_to_go(history.node, history.points[last]):
             levels = (history.cut_height(last, last), history.heights[last][last])
             is_reached = min(levels) >= true.lower - trial.gap
             if not is_reached and not trial.problem.is_linear:
@@ -46,10 +50,16 @@ def tight_in_the_limit(trial: Trial) -> Checks:
 
 
 def finite_termination(trial: Trial) -> Checks:
-    """Theorem 6.1: the run becomes stable, and its trajectory is then optimal."""
-    if not (trial.problem.is_linear and trial.problem.is_deterministic) or trial.failure:
+    """Theorem 6.1: the run becomes stable, and its trajectory is then optimal.
+
+    A run that samples has no one trajectory. Its gap becomes 0, and its policy is then optimal.
+    """
+    if not trial.problem.is_linear or trial.failure:
         return
-    end, optimum = _how_it_ends(trial), trial.truth.optimum
+    end, optimum = how_it_ends(trial), trial.truth.optimum
+    if not trial.problem.is_deterministic:
+        yield from proved_optimal(trial)
+        return
     yield trial.period == 1 or is_stable(trial.run) or (end)
     cost = trial.truth.cost_through([step.outgoing for step in trial.run.iterations[-1].steps])
     if optimum is not None:
@@ -59,10 +69,31 @@ def finite_termination(trial: Trial) -> Checks:
         )
 
 
-def _how_it_ends(trial: Trial) -> str:
+def proved_optimal(trial: Trial) -> Checks:
+    """The checker accepts a linear run's cuts and decisions, and both give the extensive form's optimum."""
+    if (optimum := trial.truth.optimum) is not None:
+        value = trial.problem.sign * optimum.lower
+        yield proves(trial, Verdict(value, value), f"that the optimum is {trial.value(optimum.lower)}")
+
+
+def proves(trial: Trial, wanted: Verdict, statement: str) -> Literal[True] | str:
+    try:
+        found = verify(trial.problem, trial.certificate())
+    except Refused as reason:
+        return f"the run's certificate is refused: {reason}"
+    return found == wanted or f"the run's certificate does not prove {statement}"
+
+
+def failed_stage(problem: Problem, failure: StageFailure) -> str:
+    return problem.stage(problem.branches[failure.node][failure.branch].node).name
+
+
+def how_it_ends(trial: Trial) -> str:
     count = len(trial.run.iterations)
     if trial.ending == "limit":
         raise Undecided(f"the run reached a limit after {count} iterations")
+    if trial.ending == "stall":
+        return f"the run is stuck, and has not improved in the last {CYCLE_ITERATIONS} of {count} iterations,"
     if trial.ending == "cycle" and trial.period > 1:
         return f"the run is still going round a cycle of period {trial.period} at iteration {count}"
     return f"the run {'is stuck' if trial.ending == 'cycle' else 'ends'} at iteration {count}"
@@ -83,10 +114,4 @@ def bound_monotone(trial: Trial) -> Checks:
 def converges_without_h2(trial: Trial) -> Checks:
     """Convergence, on runs in which the rule breaks (H2) where the proof uses it."""
     if any(check is not True for history in trial.histories for check in h2_as_used(history)):
-        yield from convergence(trial)
-
-
-def converges_without_recourse(trial: Trial) -> Checks:
-    """Convergence, on runs that reach a state from which the next stage is infeasible."""
-    if trial.failure and trial.failure.kind == "infeasible":
         yield from convergence(trial)

@@ -1,7 +1,8 @@
 """Statements about cuts and the true cost-to-go (Sections 4.1 and 5)."""
 
 from ddpcheck.claims.heights import Checks
-from ddpcheck.claims.trial import Trial
+from ddpcheck.claims.history import function_name
+from ddpcheck.claims.trial import Trial, is_last
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.numbers import ZERO
 from ddpref.runs.failures import Undecided
@@ -9,16 +10,16 @@ from ddpref.runs.wording import number
 
 
 def cut_validity(trial: Trial) -> Checks:
-    """No cut, and no flat bound, passes Q_t anywhere on X_(t-1). One extensive form decides each."""
+    """No cut, and no flat bound, passes Q anywhere on its node's X. One extensive form decides each."""
     undecided = False
     for history in reversed(trial.histories):
         cuts = {
-            cut: f"the cut of iteration {k + 1}" for k, cut in reversed(list(enumerate(history.cuts))) if cut
+            cut: f"the cut of {history.when(k)}" for k, cut in reversed(list(enumerate(history.cuts))) if cut
         }
-        if (bound := trial.run.bounds[history.t]) is not None:
+        if (bound := trial.run.bounds[history.node]) is not None:
             cuts[Cut(bound, (ZERO,) * len(trial.problem.states))] = "the starting bound"
         for cut, origin in reversed(cuts.items()):
-            found = trial.truth.excess(history.t, cut)
+            found = trial.truth.excess(history.node, cut)
             if found.state is not None and found.at_least is not None and found.at_least > 0:
                 yield (
                     f"{origin} passes {history.name} by {number(found.at_least)} at "
@@ -33,39 +34,46 @@ def cut_validity(trial: Trial) -> Checks:
 
 
 def convex_and_finite(trial: Trial) -> Checks:
-    """Lemma 4.1, at each stage's first and last trial point and halfway between them."""
-    for history in trial.histories if trial.run.iterations else ():
+    """Lemma 4.1, on a chord from each node's first trial point to its last, or else to a far state."""
+    for history in (history for history in trial.histories if history.points):
         first, last = history.points[0], history.points[-1]
-        middle = Point((a + b) / 2 for a, b in zip(first, last, strict=True))
+        other = last if last != first else trial.truth.far_from(history.node, first) or first
+        middle = Point((a + b) / 2 for a, b in zip(first, other, strict=True))
         values = []
-        for state in (first, middle, last):
-            if (value := trial.truth.cost_to_go(history.t, state)) is None:
+        for state in (first, middle, other):
+            if (value := trial.truth.cost_to_go(history.node, state)) is None:
                 yield f"{history.name} is not finite at {history.state(state)}"
                 return
             values.append(value)
         chord = (values[0].upper + values[2].upper) / 2
-        yield values[1].lower <= chord or (
-            f"{history.name} is {trial.value(values[1].lower)} at {history.state(middle)}, "
-            f"but its chord from the first trial point to the last gives {trial.value(chord)}"
-        )
+        if other != first:
+            yield values[1].lower <= chord or (
+                f"{history.name} is {trial.value(values[1].lower)} at {history.state(middle)}, but its chord "
+                f"from {history.state(first)} to {history.state(other)} gives {trial.value(chord)}"
+            )
 
 
 def finite_cuts(trial: Trial) -> Checks:
-    """Lemma 5.1: from minus infinity, Q_t's cuts and approximation are finite from iteration T-t+1 on."""
-    if all(bound is None for bound in trial.run.bounds):
-        for history in trial.histories:
-            first = len(trial.problem.stages) - history.t
-            for k in history.iterations[first - 1 :]:
-                yield bool(history.cuts[k] and history.approximations[k]) or (
-                    f"{history.name} or its new cut is still infinite in iteration {k + 1}"
+    """Lemma 5.1: from minus infinity, a node's cuts and approximation are finite once its successors' are.
+
+    In a chain, that is from iteration T-t+1 on for Q_t.
+    """
+    problem = trial.problem
+    due = {node for node, branches in enumerate(problem.branches) if not branches}
+    for k, iteration in enumerate(trial.run.iterations) if set(trial.run.bounds) == {None} else ():
+        for step in iteration.steps[1:]:
+            if all(branch.node in due for branch in problem.branches[step.node]):
+                due.add(step.node)
+                yield bool(step.cut and step.selected) or (
+                    f"{function_name(problem, step.node)} or its new cut is infinite in iteration {k + 1}"
                 )
 
 
 def last_stage_exact(trial: Trial) -> Checks:
     """Theorem 5.2(i): Q_T, its approximation and its new cut are equal at each new trial point."""
-    for history in trial.histories[-1:]:
-        for k, point in enumerate(history.points):
-            error, true = trial.run.iterations[k].steps[-1].error, trial.truth.cost_to_go(history.t, point)
+    for history in (history for history in trial.histories if is_last(trial.problem, history.node)):
+        for k, step in enumerate(trial.run.visits(history.node)):
+            error, true = step.error, trial.truth.cost_to_go(history.node, step.point)
             if error is not None and true is not None:
                 cut, kept = history.cut_height(k, k), history.heights[k][k]
                 yield all(true.lower - error <= level <= true.upper for level in (cut, kept)) or (

@@ -5,9 +5,11 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, combinations
 
+from ddpcheck.claims.convergence import failed_stage
 from ddpcheck.claims.heights import Checks
 from ddpcheck.claims.history import History
-from ddpcheck.claims.trial import Trial, is_closed, iteration_limit
+from ddpcheck.claims.trial import Trial, histories_of, is_closed, is_last, iteration_limit
+from ddpcheck.claims.truth import Value
 from ddpref.exact.stage import stage_problem
 from ddpref.lp import simplex
 from ddpref.model.cuts import Cut, Point
@@ -16,6 +18,7 @@ from ddpref.model.linear import Range, Row, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.runs.failures import StageFailure, Undecided
 from ddpref.runs.record import Run
+from ddpref.runs.wording import number
 
 # Two numbers agree if they differ by at most TOLERANCE * (1 + the size of the exact one).
 TOLERANCE = Fraction(1, 10**6)
@@ -24,7 +27,7 @@ MAX_SPREAD = 10**9
 
 
 def engines_agree(trial: Trial) -> Checks:
-    """Optimal values always. On deterministic linear problems, also each step up to the first tie."""
+    """Optimal values and the last stages' cuts. On deterministic linear problems, each step up to a tie."""
     for check in _comparisons(trial):
         if check is not True and _spread(trial) > MAX_SPREAD:
             raise Undecided("the problem's numbers are too far apart for floating point")
@@ -43,13 +46,39 @@ def _spread(trial: Trial) -> Fraction:
 
 
 def _comparisons(trial: Trial) -> Checks:
-    if trial.ending not in ("stable", "gap") or (optimum := trial.truth.optimum) is None:
+    if (optimum := trial.truth.optimum) is None or trial.ending not in ("stable", "gap"):
         return
     try:
         fast = float_run(trial)
     except StageFailure as failure:
-        yield f'HiGHS finds stage "{trial.problem.stages[failure.node].name}" {failure.kind}'
+        yield f'HiGHS finds stage "{failed_stage(trial.problem, failure)}" {failure.kind}'
         return
+    # The run counts only if a cut was compared, unless the problem has no cuts.
+    yield from (
+        check for check in _whole_runs(trial, fast, optimum) if check is not True or not trial.histories
+    )
+    for history in histories_of(fast):
+        if history.cuts and (cut := history.cuts[-1]) and is_last(trial.problem, history.node):
+            yield from _last_cut(trial, history, cut)
+    if not is_closed(fast.iterations[-1], trial.gap + _slack(optimum.lower)):
+        raise Undecided("the HiGHS engine reached its limit")
+
+
+def _last_cut(trial: Trial, history: History, cut: Cut) -> Checks:
+    """Whatever the ties, a last node's cut meets the truth at its trial point, and passes it nowhere."""
+    point, place = history.points[-1], f"HiGHS's last cut for {history.name}"
+    if true := trial.truth.cost_to_go(history.node, point):
+        yield cut(point) >= true.lower - trial.gap - _slack_of(cut, point) or (
+            f"{place} gives {trial.value(cut(point))} at its trial point, not {trial.value(true.lower)}"
+        )
+    found = trial.truth.excess(history.node, cut)
+    if found.state is not None and found.at_least is not None:
+        yield found.at_least <= _slack_of(cut, found.state) or (
+            f"{place} passes it by {number(found.at_least)} at {history.state(found.state)}"
+        )
+
+
+def _whole_runs(trial: Trial, fast: Run, optimum: Value) -> Checks:
     # A rule of the user's own may well tell apart two heights that are equal but for rounding.
     if trial.ending == "stable" and isinstance(trial.run.options.select, str):
         yield from _step_by_step(trial, fast)
@@ -64,8 +93,6 @@ def _comparisons(trial: Trial) -> Checks:
         yield last.cost >= optimum.lower - slack or (
             f"HiGHS's policy is worth {trial.value(last.cost)}, but {true}"
         )
-    if not is_closed(last, trial.gap + slack):
-        raise Undecided("the HiGHS engine reached its limit")
 
 
 def float_run(trial: Trial) -> Run:
@@ -89,7 +116,7 @@ def _step_by_step(trial: Trial, fast: Run) -> Checks:
     """It ends at the first tie, and at the first choice that is a tie within the tolerance."""
     for t, (exact_bound, bound) in enumerate(zip(trial.run.bounds, fast.bounds, strict=True)):
         yield _agree([exact_bound], [bound]) or (f"the engines start Q_{t + 1} from different bounds")
-    stages = range(len(trial.problem.stages))
+    stages = trial.problem.nodes
     for k, (exact, rounded) in enumerate(zip(trial.run.iterations, fast.iterations, strict=False)):
         pairs = list(zip(exact.steps, rounded.steps, strict=True))
         for t, (ours, theirs) in enumerate(pairs):
@@ -125,6 +152,11 @@ def _slack(exact: Fraction) -> Fraction:
     return TOLERANCE * (1 + abs(exact))
 
 
+def _slack_of(cut: Cut, state: Point) -> Fraction:
+    """Rounding grows with the terms of a height, even where they cancel."""
+    return _slack(abs(cut.intercept) + sum(abs(s * x) for s, x in zip(cut.slope, state, strict=True)))
+
+
 def _agree(exact: Sequence[Fraction | None], rounded: Sequence[Fraction | None]) -> bool:
     pairs = zip(exact, rounded, strict=True)
     return all(a is b if a is None or b is None else abs(a - b) <= _slack(a) for a, b in pairs)
@@ -132,7 +164,7 @@ def _agree(exact: Sequence[Fraction | None], rounded: Sequence[Fraction | None])
 
 def _is_nearly_optimal(trial: Trial, t: int, k: int, outgoing: Point) -> bool:
     form = trial.problem.branches[t][0].form
-    stage = stage_problem(form, trial.run.iterations[k].steps[t].point, trial.seen_by(t, k - 1))
+    stage = stage_problem(form, trial.run.iterations[k].steps[t].point, trial.in_use(t + 1, k - 1))
     near = (
         Row("", {n: ONE}, Range(x - _slack(x), x + _slack(x)))
         for n, x in zip(form.outgoing, outgoing, strict=True)
@@ -143,7 +175,7 @@ def _is_nearly_optimal(trial: Trial, t: int, k: int, outgoing: Point) -> bool:
 
 def _is_nearly_valid(trial: Trial, t: int, k: int, cut: Cut) -> bool:
     [(weight, form, _, _)], point = trial.problem.branches[t], trial.run.iterations[k].steps[t].point
-    stage = stage_problem(form, point, trial.behind_cut(t, k))
+    stage = stage_problem(form, point, trial.behind_cut(t + 1, k))
     around = {name: Range(x - 1, x + 1) for name, x in zip(form.incoming, point, strict=True)}
     room = weighted_sum([(weight, stage.cost), (-ONE, cut.over(form.incoming))])
     least = simplex.solve(replace(stage, cost=room, bounds={**stage.bounds, **around}))

@@ -15,23 +15,23 @@ Checks = Iterator[Literal[True] | str]
 def h2(history: History) -> Checks:
     """Q^k1(x^k1) >= C^k1(x^k1), and Q^k2(x^j) >= Q^k1(x^j) for all k1 <= k2 and j <= k2."""
     yield from _reaches_the_new_cut(history)
-    for j in history.iterations:
+    for j in history.visits:
         yield from _never_falls(history, j, since=0)
 
 
 def h2_as_used(history: History) -> Checks:
     """(H2) for j <= k1 + 1 alone, which is all that the proof of Theorem 5.2 asks for."""
     yield from _reaches_the_new_cut(history)
-    for j in history.iterations:
+    for j in history.visits:
         yield from _never_falls(history, j, since=max(j - 1, 0))
 
 
 def _reaches_the_new_cut(history: History) -> Checks:
-    for k in history.iterations:
+    for k in history.visits:
         if history.cuts[k] is not None:
             kept, new = history.heights[k][k], history.cut_height(k, k)
             yield kept >= new or (
-                f"{history.at_trial_point(k)} is {history.value(kept)} after iteration {k + 1}, "
+                f"{history.at_trial_point(k)} is {history.value(kept)} after {history.when(k)}, "
                 f"though that iteration's cut gives {history.value(new)} there"
             )
 
@@ -40,25 +40,25 @@ def _never_falls(history: History, j: int, since: int) -> Checks:
     """At trial point j, compare each k2 >= j with the best k1 from `since` to k2."""
     column = [row[j] for row in history.heights]
     k1 = since
-    for k2 in history.iterations[since + 1 :]:
+    for k2 in history.visits[since + 1 :]:
         if k2 >= j and column[k1] != MINUS_INFINITY:
             yield column[k2] >= column[k1] or (
-                f"{history.at_trial_point(j)} is {history.value(column[k1])} after iteration {k1 + 1} "
-                f"and {history.value(column[k2])} after iteration {k2 + 1}"
+                f"{history.at_trial_point(j)} is {history.value(column[k1])} after {history.when(k1)} "
+                f"and {history.value(column[k2])} after {history.when(k2)}"
             )
         k1 = k2 if column[k2] > column[k1] else k1
 
 
 def max_at_trial_points(history: History) -> Checks:
     """Q^k(x^j) is the maximum of all cuts so far, for j <= k."""
-    for j in history.iterations:
+    for j in history.visits:
         best: Height = MINUS_INFINITY
-        for k in history.iterations:
+        for k in history.visits:
             best = max(best, history.cut_height(k, j))
             if k >= j and best != MINUS_INFINITY:
                 yield history.heights[k][j] == best or (
-                    f"{history.at_trial_point(j)} is {history.value(history.heights[k][j])} after iteration "
-                    f"{k + 1}, though a cut made by then gives {history.value(best)} there"
+                    f"{history.at_trial_point(j)} is {history.value(history.heights[k][j])} after "
+                    f"{history.when(k)}, though a cut made by then gives {history.value(best)} there"
                 )
 
 
@@ -66,7 +66,7 @@ def figure_1(history: History) -> Checks:
     """The pseudo-code of Figure 1, line by line, selects the same cuts. `holder` is its I and `top` its m."""
     holder: list[int] = []
     top: list[Height] = []
-    for k in history.iterations:
+    for k in history.visits:
         holder.append(0)
         top.append(history.cut_height(0, k))
         for old in range(k):
@@ -76,17 +76,17 @@ def figure_1(history: History) -> Checks:
                 holder[k], top[k] = old + 1, history.cut_height(old + 1, k)
         if expected := {index for index in holder if history.cuts[index] is not None}:
             yield expected == set(history.selected[k]) or (
-                f"after iteration {k + 1}, {history.name} has the cuts {listed(history.selected[k])} "
+                f"after {history.when(k)}, {history.name} has the cuts {listed(history.selected[k])} "
                 f"where Figure 1 selects {listed(expected)}"
             )
 
 
 def one_cut_a_point(history: History) -> Checks:
-    for k in history.iterations:
+    for k in history.visits:
         if kept := len(history.selected[k]):
             points = len(set(history.points[: k + 1]))
             yield kept <= points or (
-                f"after iteration {k + 1}, {history.name} has {kept} cuts for {points} distinct trial points"
+                f"after {history.when(k)}, {history.name} has {kept} cuts for {points} distinct trial points"
             )
 
 

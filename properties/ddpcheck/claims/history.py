@@ -1,4 +1,4 @@
-"""One stage's part of a run: all that a selection rule sees and does."""
+"""One node's part of a run: all that a selection rule sees and does."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,36 +8,41 @@ from functools import cached_property
 from ddpcheck.claims.envelopes import MINUS_INFINITY, Height, height
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
+from ddpref.model.graph import node_text
+from ddpref.model.problem import Problem
+from ddpref.runs import clock
 from ddpref.runs.record import Run
 from ddpref.runs.wording import number, state_text
 
 
 @dataclass(frozen=True)
 class History:
-    """Iteration k, from 0, tried `points[k]`, made `cuts[k]` and kept the cuts numbered `selected[k]`.
+    """Visit k, from 0, tried `points[k]`, made `cuts[k]` and kept the cuts numbered `selected[k]`.
 
-    A history that no run gave has no `run`, and no domain.
+    In a chain, visit k is in iteration k. A history that no run gave has no `run`, and no domain.
     """
 
     points: Sequence[Point]
     cuts: Sequence[Cut | None]
     selected: Sequence[Sequence[int]]
     run: Run | None = None
-    t: int = 0
+    node: int = 0
 
     @staticmethod
-    def of(run: Run, t: int) -> "History":
-        steps = [iteration.steps[t] for iteration in run.iterations]
-        return History([s.point for s in steps], [s.cut for s in steps], [s.selected for s in steps], run, t)
+    def of(run: Run, node: int) -> "History":
+        steps = run.visits(node)
+        return History(
+            [s.point for s in steps], [s.cut for s in steps], [s.selected for s in steps], run, node
+        )
 
     @property
-    def iterations(self) -> range:
+    def visits(self) -> range:
         return range(len(self.points))
 
     @property
     def domain(self) -> Form:
         assert self.run is not None
-        return self.run.problem.domains[self.t]
+        return self.run.problem.domains[self.node]
 
     @cached_property
     def approximations(self) -> list[tuple[Cut, ...]]:
@@ -47,22 +52,37 @@ class History:
     @cached_property
     def heights(self) -> list[list[Height]]:
         """`heights[k][j]` is Q^k at trial point j, which may come before or after k."""
-        rows = {cuts: [height(cuts, point) for point in self.points] for cuts in set(self.approximations)}
+        rows = {}
+        for cuts in set(self.approximations):
+            clock.check()
+            rows[cuts] = [height(cuts, point) for point in self.points]
         return [rows[cuts] for cuts in self.approximations]
 
-    def among(self, iterations: Sequence[int]) -> tuple[Cut, ...]:
-        return tuple(dict.fromkeys(cut for k in iterations if (cut := self.cuts[k]) is not None))
+    def among(self, visits: Sequence[int]) -> tuple[Cut, ...]:
+        return tuple(dict.fromkeys(cut for k in visits if (cut := self.cuts[k]) is not None))
 
     def cut_height(self, k: int, j: int) -> Height:
-        """The cut of iteration k at trial point j."""
+        """The cut of visit k at trial point j."""
         cut = self.cuts[k]
         return MINUS_INFINITY if cut is None else cut(self.points[j])
+
+    @cached_property
+    def iterations(self) -> Sequence[int]:
+        """The iteration, from 0, of each visit."""
+        if self.run is None:
+            return self.visits
+        return [k for k, each in enumerate(self.run.iterations) for s in each.steps if s.node == self.node]
 
     # Witnesses count from 1, as the paper does, and give values in the problem's own sense.
 
     @property
     def name(self) -> str:
-        return "Q" if self.run is None else f"Q_{self.t + 1}"
+        return "Q" if self.run is None else function_name(self.run.problem, self.node)
+
+    def when(self, k: int) -> str:
+        """A cycle can bring one iteration to a node several times."""
+        is_cyclic = self.run is not None and self.run.problem.is_cyclic
+        return f"iteration {self.iterations[k] + 1}" + f" (visit {k + 1})" * is_cyclic
 
     def at_trial_point(self, j: int) -> str:
         place = f" ({self.state(self.points[j])})" if self.run else ""
@@ -74,6 +94,11 @@ class History:
 
     def value(self, level: Height) -> str:
         return value_text(level, self.run.problem.sign if self.run else 1)
+
+
+def function_name(problem: Problem, node: int) -> str:
+    """The cost after the node, which in a chain has the paper's name."""
+    return f"Q_{node + 1}" if problem.is_chain else f"Q after {node_text(problem.names[node])}"
 
 
 def value_text(level: Height | None, sign: int) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 
-from ddpcheck.claims.assumptions import assumptions
+from ddpcheck.claims.assumptions import Assumption, assumptions
 from ddpcheck.claims.heights import Checks
 from ddpcheck.claims.ledger import Claim
 from ddpcheck.claims.report import Findings, Key, Outcome, Report, Row, Witness
@@ -33,17 +33,20 @@ def judge(
     require_instance(scope, Scope, "write Scope(rule)")
     parts = assumptions(problem, scope.time_limit)
     variants = scope.variants("derived" if scope.bound is None else scope.bound, seed)
-    report = Report(empty_rows(scope.claims, variants, all(part.holds for part in parts)), assumptions=parts)
-    report.add(examine(problem, variants, scope.claims, progress))
+    claims = scope.claims_for(measures=not problem.is_neutral)
+    report = Report(empty_rows(claims, variants, parts), assumptions=parts)
+    report.add(examine(problem, variants, claims, progress))
     return report
 
 
-def empty_rows(claims: Iterable[Claim], variants: Sequence[Options], h1: bool = True) -> dict[Key, Row]:
+def empty_rows(
+    claims: Iterable[Claim], variants: Sequence[Options], h1: Sequence[Assumption] = ()
+) -> dict[Key, Row]:
     rows = {}
     for claim in claims:
         for options in filter(claim.about, variants):
             key = Key.of(claim.id, options)
-            rows[key] = Row(*key, guaranteed=claim.guaranteed(options) and (h1 or not claim.needs_h1))
+            rows[key] = Row(*key, guaranteed=claim.guaranteed(options) and claim.is_met_by(h1))
     return rows
 
 
@@ -88,6 +91,7 @@ def decide(checks: Checks) -> tuple[Outcome | None, str]:
         for witness in checks:
             if witness is not True:
                 return "refuted", witness
+            clock.check()
             outcome = "held"
     except Undecided:
         return "undecided", ""
@@ -107,7 +111,7 @@ def _traits(trial: Trial) -> list[str]:
         "dropping": any(
             len(history.approximations[k]) < len(history.among(range(k + 1)))
             for history in trial.histories
-            for k in history.iterations
+            for k in history.visits
         ),
         "tied": any(
             step.state_tie or (t and step.slope_tie) for i in run.iterations for t, step in enumerate(i.steps)

@@ -1,9 +1,19 @@
 """Every claim: where the paper makes it, how it is checked, and for which rules a proof guarantees it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 
-from ddpcheck.claims import approximations, convergence, cuts, engines, heights, subdifferential
+from ddpcheck.claims import (
+    approximations,
+    convergence,
+    cuts,
+    engines,
+    heights,
+    measures,
+    recourse,
+    subdifferential,
+)
+from ddpcheck.claims.assumptions import Assumption
 from ddpcheck.claims.heights import Checks
 from ddpcheck.claims.history import History
 from ddpcheck.claims.trial import Trial
@@ -15,7 +25,7 @@ Which = Callable[[Options], bool]
 @dataclass(frozen=True)
 class Claim:
     """It is checked on the runs that it is `about`. A proof covers those for which it is `guaranteed`,
-    provided, if it `needs_h1`, that the problem satisfies (H1)."""
+    provided, if it `needs_h1`, that the problem satisfies (H1), but for a part that it does `without`."""
 
     id: str
     place: str
@@ -24,11 +34,17 @@ class Claim:
     _: KW_ONLY
     about: Which = lambda options: True
     needs_h1: bool = False
+    without: str = ""
+    needs_measure: bool = False
+
+    def is_met_by(self, parts: Iterable[Assumption]) -> bool:
+        """Whether the problem is shown to satisfy all that the claim assumes."""
+        return not self.needs_h1 or all(part.holds for part in parts if part.part != self.without)
 
 
 @dataclass(frozen=True)
-class EachStage:
-    """Makes a check of one stage's history into a check of a run."""
+class EachNode:
+    """Makes a check of one node's history into a check of a run."""
 
     check: Callable[[History], Checks]
 
@@ -69,24 +85,24 @@ LEDGER = (
     Claim("subdifferential", "Lemma 2.1", subdifferential.subdifferential, any_rule),
     Claim("convex-and-finite", "Lemma 4.1", cuts.convex_and_finite, any_rule, needs_h1=True),
     Claim("cut-validity", "Section 4.1", cuts.cut_validity, any_rule),
-    Claim("h2", "Assumption H2", EachStage(heights.h2), but_territory),
-    Claim("h2-as-used", "proof of Theorem 5.2", EachStage(heights.h2_as_used), built_in),
-    Claim("max-at-trial-points", "Section 4.2.2", EachStage(heights.max_at_trial_points), but_territory),
-    Claim("no-fall-when-below", "Section 4.2.2", EachStage(approximations.no_fall_when_below), but_level_h),
+    Claim("h2", "Assumption H2", EachNode(heights.h2), but_territory),
+    Claim("h2-as-used", "proof of Theorem 5.2", EachNode(heights.h2_as_used), built_in),
+    Claim("max-at-trial-points", "Section 4.2.2", EachNode(heights.max_at_trial_points), but_territory),
+    Claim("no-fall-when-below", "Section 4.2.2", EachNode(approximations.no_fall_when_below), but_level_h),
     Claim(
         "figure-1",
         "Figure 1",
-        EachStage(heights.figure_1),
+        EachNode(heights.figure_1),
         built_in,
         about=lambda options: limited_memory(options) and not options.usefulness,
     ),
     Claim(
-        "one-cut-a-point", "Section 4.2.2", EachStage(heights.one_cut_a_point), built_in, about=limited_memory
+        "one-cut-a-point", "Section 4.2.2", EachNode(heights.one_cut_a_point), built_in, about=limited_memory
     ),
     Claim(
         "usefulness",
         "Section 1",
-        EachStage(approximations.usefulness_changes_nothing),
+        EachNode(approximations.usefulness_changes_nothing),
         built_in,
         about=lambda options: options.usefulness,
     ),
@@ -102,8 +118,31 @@ LEDGER = (
     Claim("convergence", "Theorem 5.2(ii)", convergence.convergence, built_in, needs_h1=True),
     Claim("finite-termination", "Theorem 6.1", convergence.finite_termination, built_in, needs_h1=True),
     Claim("engines-agree", "not in the paper", engines.engines_agree, built_in, needs_h1=True),
+    Claim(
+        "feasibility-cuts",
+        "not in the paper",
+        recourse.feasibility_cuts,
+        built_in,
+        needs_h1=True,
+        without="d",
+    ),
+    Claim(
+        "between-mean-and-worst",
+        "not in the paper",
+        measures.between_mean_and_worst,
+        any_rule,
+        needs_measure=True,
+    ),
+    Claim(
+        "avar-1-is-mean",
+        "not in the paper",
+        measures.avar_1_is_mean,
+        built_in,
+        needs_h1=True,
+        needs_measure=True,
+    ),
     Claim("bound-monotone", "a belief", convergence.bound_monotone, without_selection),
-    Claim("never-falls", "a belief", EachStage(approximations.never_fall), without_selection),
+    Claim("never-falls", "a belief", EachNode(approximations.never_fall), without_selection),
     Claim(
         "converges-without-h2",
         "a belief",
@@ -111,6 +150,6 @@ LEDGER = (
         no_rule,
         about=lambda options: not built_in(options),
     ),
-    Claim("converges-without-recourse", "a belief", convergence.converges_without_recourse, no_rule),
+    Claim("converges-without-recourse", "a belief", recourse.converges_without_recourse, no_rule),
 )
 CLAIMS = {claim.id: claim for claim in LEDGER}

@@ -11,7 +11,7 @@ from itertools import permutations, product
 from ddpcheck.claims import heights
 from ddpcheck.claims.history import History
 from ddpcheck.claims.judging import decide
-from ddpcheck.claims.ledger import Claim, EachStage
+from ddpcheck.claims.ledger import Claim, EachNode
 from ddpcheck.claims.report import Findings, Key, Witness
 from ddpcheck.claims.scope import Scope
 from ddpref.exact import selection
@@ -47,7 +47,7 @@ def questions(scope: Scope) -> list[tuple[Key, Claim, Options]]:
         (Key(claim.id, name, False, None), claim, options)
         for claim in scope.claims
         for name, options in rules.items()
-        if isinstance(claim.check, EachStage) and claim.check.check in CHECKS and claim.about(options)
+        if isinstance(claim.check, EachNode) and claim.check.check in CHECKS and claim.about(options)
     ]
 
 
@@ -66,7 +66,7 @@ def examine_orderings(scope: Scope, last: Ordering) -> Findings:
         cuts = [cut_with[row] for row in zip(*earlier, last, strict=True)]
         histories = {name: history_under(rule, cuts, points) for name, rule in rules.items()}
         for key, claim, _ in asked:
-            assert isinstance(claim.check, EachStage)
+            assert isinstance(claim.check, EachNode)
             history = histories[key.select]
             if outcome := decide(claim.check.check(history))[0]:
                 findings.outcomes[key, outcome] += 1
@@ -86,9 +86,7 @@ def history_under(rule: Rule, cuts: Sequence[Cut], points: Sequence[Point]) -> H
 
 
 def _story(history: History) -> str:
-    table = (
-        [history.value(history.cut_height(k, j)) for j in history.iterations] for k in history.iterations
-    )
+    table = ([history.value(history.cut_height(k, j)) for j in history.visits] for k in history.visits)
     rows = (f"cut {k + 1} ({', '.join(row)})" for k, row in enumerate(table))
     kept = (heights.listed(selected) for selected in history.selected)
     return f"Heights at the trial points: {', '.join(rows)}. Kept in turn: {', '.join(kept)}"

@@ -72,3 +72,7 @@ class Scope:
     @property
     def claims(self) -> list[Claim]:
         return [claim for claim in LEDGER if not self.only or claim.id in self.only]
+
+    def claims_for(self, *, measures: bool) -> list[Claim]:
+        """On problems without risk measures, the claims about those are left out unless they were named."""
+        return [claim for claim in self.claims if measures or self.only or not claim.needs_measure]

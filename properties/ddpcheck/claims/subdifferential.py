@@ -21,6 +21,7 @@ from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row, Values, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.stage import RESERVED
+from ddpref.runs.failures import StageFailure
 from ddpref.runs.wording import number
 
 Vector = tuple[Fraction, ...]
@@ -28,14 +29,25 @@ STEP, RATE = f"{RESERVED}step", f"{RESERVED}rate"
 
 
 def subdifferential(trial: Trial) -> Checks:
-    """At each stage's last trial point, where kinks are most common. The run's own slope is checked too."""
-    problem, last = trial.problem, len(trial.run.iterations) - 1
-    for history in trial.histories if problem.is_linear and problem.is_deterministic and last >= 0 else ():
-        point, cut, later = history.points[last], history.cuts[last], trial.behind_cut(history.t, last)
-        if cut is not None and (slopes := trial.stages.solve(history.t, 0, point, later).slopes):
-            [(weight, form, _, _)] = problem.branches[history.t]
-            own = tuple(slope / weight for slope in cut.slope)
-            fault = mismatch(form, point, later, slopes, own)
+    """For one branch at each node's last trial point, where kinks are most common.
+
+    The engine's slope is checked too: the run's own, if that branch alone made its cut.
+    """
+    problem = trial.problem
+    for history in trial.histories if problem.is_linear else ():
+        if not history.cuts or (cut := history.cuts[-1]) is None:
+            continue
+        last, branches = history.visits[-1], problem.branches[history.node]
+        weight, form, successor, _ = branches[last % len(branches)]
+        point, later = history.points[last], trial.behind_cut(successor, history.iterations[last])
+        try:
+            answer = trial.stages.solve(history.node, last % len(branches), point, later)
+        except StageFailure:  # round a cycle, the run saw other cuts
+            continue
+        if answer.cut and answer.slopes:
+            is_alone = len(branches) == 1 and not problem.is_cyclic
+            own = tuple(slope / weight for slope in cut.slope) if is_alone else answer.cut.slope
+            fault = mismatch(form, point, later, answer.slopes, own)
             yield fault is None or f"for {history.at_trial_point(last)}, in the minimising form, {fault}"
 
 

@@ -1,13 +1,13 @@
-"""A run of the exact engine, taken on until it is stable, cycles or reaches its gap."""
+"""A run of the exact engine, taken on until it is stable, cycles, stalls or reaches its gap."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
 from typing import Literal
 
-from ddpcheck.claims.envelopes import are_equal
+from ddpcheck.claims.envelopes import are_equal, height
 from ddpcheck.claims.history import History, value_text
 from ddpcheck.claims.truth import AnySize, Truth
 from ddpref.exact import ddp, sddp
@@ -19,17 +19,21 @@ from ddpref.model.cuts import Cut
 from ddpref.model.form import Form
 from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
+from ddpref.proof.certificate import Certificate
 from ddpref.runs import clock
 from ddpref.runs.failures import StageFailure, Undecided
 from ddpref.runs.options import Options
 from ddpref.runs.record import Iteration, Run
+from ddpref.runs.trees import is_walkable
 
-Ending = Literal["stable", "gap", "cycle", "failure", "limit"]
+Ending = Literal["stable", "gap", "cycle", "stall", "failure", "limit"]
 
 
 MAX_ENUMERATED_VARIABLES = 6
 # A rule can look at its whole history, so a pattern has to last this long before it counts as a cycle.
 CYCLE_ITERATIONS = 20
+# A run whose tree cannot be walked never learns its gap, so it is taken only this far.
+OPEN_ITERATIONS = 12
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Trial:
     ending: Ending
     truth: Truth
     stages: Stages = field(repr=False)
+    certificate: Callable[[], Certificate] = field(repr=False)
     period: int = 1
     failure: StageFailure | None = None
 
@@ -49,8 +54,7 @@ class Trial:
 
     @cached_property
     def histories(self) -> list[History]:
-        """One for each stage but the first."""
-        return [History.of(self.run, t) for t in range(1, len(self.problem.stages))]
+        return histories_of(self.run)
 
     @property
     def gap(self) -> Fraction:
@@ -59,17 +63,27 @@ class Trial:
     def value(self, level: Fraction | float | None) -> str:
         return value_text(level, self.problem.sign)
 
-    def seen_by(self, t: int, k: int) -> tuple[Cut, ...]:
-        """The flat bound and the cuts that stood for the cost after stage t when iteration k had ended."""
-        if t + 1 == len(self.problem.stages):
+    def in_use(self, node: int, k: int) -> tuple[Cut, ...]:
+        """The flat bound and the cuts that stood for the cost after the node when iteration k had ended."""
+        if not self.problem.branches[node]:
             return ()
-        bound = self.run.bounds[t + 1]
+        bound = self.run.bounds[node]
         flat = () if bound is None else (Cut(bound, (ZERO,) * len(self.problem.states)),)
-        return tuple(dict.fromkeys(flat + (self.histories[t].approximations[k] if k >= 0 else ())))
+        return tuple(dict.fromkeys([*flat, *(self.run.approximation(node, k) if k >= 0 else ())]))
 
-    def behind_cut(self, t: int, k: int) -> tuple[Cut, ...]:
-        """What stage t saw when it made the cut of iteration k."""
-        return self.seen_by(t, k if self.run.options.passes == "backward" else k - 1)
+    def behind_cut(self, node: int, k: int) -> tuple[Cut, ...]:
+        """With no cycle, what the node's stage saw when its predecessor got the cut of iteration k."""
+        return self.in_use(node, k if self.run.options.passes == "backward" else k - 1)
+
+
+def histories_of(run: Run) -> list[History]:
+    """One for each node that has a cost after it, but the root. The run may never have come to some."""
+    return [History.of(run, node) for node in run.problem.nodes[1:] if run.problem.branches[node]]
+
+
+def is_last(problem: Problem, node: int) -> bool:
+    """Whether only one stage follows the node, whichever branch is taken."""
+    return not any(problem.branches[branch.node] for branch in problem.branches[node])
 
 
 def gap_of(problem: Problem, options: Options) -> Fraction:
@@ -93,30 +107,70 @@ def _some_vertex(seed: int, lp: Form) -> Solution:
 
 
 def iteration_limit(problem: Problem, options: Options) -> int:
-    return options.max_iterations or 100 + 10 * len(problem.stages) + options.level
+    usual = 100 + 10 * len(problem.stages) + options.level if is_walkable(problem) else OPEN_ITERATIONS
+    return options.max_iterations or usual
 
 
 def conduct(options: Options, truth: Truth, stages: Stages) -> Trial:
     problem = truth.problem
+    is_papers = problem.is_deterministic and not options.feasibility_cuts
     iterations: list[Iteration] = []
-    run = Run(problem, "exact", options, (None,) * len(problem.stages), iterations)
+    run = Run(problem, "exact", options, (None,) * len(problem.nodes), iterations)
+
+    def ended(ending: Ending, period: int = 1, failure: StageFailure | None = None) -> Trial:
+        return Trial(run, ending, truth, stages, lambda: engine.certificate(), period, failure)
+
     try:
-        engine = (ddp.Engine if problem.is_deterministic else sddp.Engine)(problem, options, stages)
+        engine = (ddp.Engine if is_papers else sddp.Engine)(problem, options, stages)
         run = Run(problem, "exact", options, engine.bounds, iterations)
         for _ in range(iteration_limit(problem, options)):
             iterations.append(engine.iterate())
-            if not (problem.is_linear and problem.is_deterministic):
-                if is_closed(iterations[-1], gap_of(problem, options)):
-                    return Trial(run, "gap", truth, stages)
-            elif is_closed(iterations[-1], ZERO) and is_stable(run):
-                return Trial(run, "stable", truth, stages)
-            elif period := _period(run):
-                return Trial(run, "cycle", truth, stages, period)
+            if problem.is_linear and is_papers:
+                if is_closed(iterations[-1], ZERO) and is_stable(run):
+                    return ended("stable")
+                if period := _period(run):
+                    return ended("cycle", period)
+            elif is_closed(iterations[-1], gap_of(problem, options)):
+                return ended("gap")
+            elif has_stalled(run):
+                return ended("stall")
     except StageFailure as failure:
-        return Trial(run, "failure", truth, stages, failure=failure)
+        return ended("failure", failure=failure)
     except (clock.TimeUp, Undecided):
         pass
-    return Trial(run, "limit", truth, stages)
+    return ended("limit")
+
+
+def has_stalled(run: Run) -> bool:
+    """For a run with an open gap: no approximation has risen at a trial point for CYCLE_ITERATIONS.
+
+    A right run cannot stall by bad luck. Once its cost has been worked out, it follows the scenario with the
+    widest gap, and on that some cut is above the approximation, unless the tangents' errors make up the gap.
+    """
+    first, last = len(run.iterations) - CYCLE_ITERATIONS, run.iterations[-1]
+    recent = run.iterations[first:]
+    if first < 0 or last.cost is None or all(each.cost is None for each in recent[:-1]):
+        return False
+    for iteration in recent:
+        errors = [step.error for step in iteration.steps if step.error is not None]
+        if iteration.feasibility_cuts or len(errors) < len(iteration.steps):
+            return False
+        if last.bound is not None and 2 * sum(errors) >= last.cost - last.bound:
+            return False
+    return not any(
+        _rises(history, k)
+        for history in histories_of(run)
+        for k in reversed(history.visits)
+        if history.iterations[k] >= first
+    )
+
+
+def _rises(history: History, k: int) -> bool:
+    """Above what it was just before visit k, and after each earlier visit to the same trial point."""
+    point = history.points[k]
+    earlier = (j for j in range(k) if j == k - 1 or history.points[j] == point)
+    before = [cut for j in earlier for cut in history.approximations[j]]
+    return height(history.approximations[k], point) > height(before, point)
 
 
 def is_closed(iteration: Iteration, gap: Fraction) -> bool:

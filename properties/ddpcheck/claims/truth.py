@@ -1,10 +1,11 @@
 """What is true of a problem, whatever a run says. It comes from the extensive form, and is remembered."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 from ddpref.exact.extensive import extensive_form
@@ -15,11 +16,14 @@ from ddpref.lp.answers import Solution, Solver
 from ddpref.lp.solvers import LARGE
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
-from ddpref.model.linear import Range, Row
+from ddpref.model.linear import Affine, Range, Row
 from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
+from ddpref.model.risk import Risk
 from ddpref.runs.failures import Undecided
 from ddpref.runs.trees import is_walkable
+
+REACH = 16
 
 
 class Value(NamedTuple):
@@ -38,22 +42,44 @@ class Truth:
         self._values: dict[tuple[int, Point], Value | None] = {}
         self._excesses: dict[tuple[int, Cut], Excess] = {}
         self._costs: dict[tuple[Point, ...], Value | None] = {}
+        self._others: dict[tuple[int, Point], Point | None] = {}
+        self._measured: dict[Risk, Truth] = {}
 
     @cached_property
     def optimum(self) -> Value | None:
         return self.cost_to_go(0, Point(self.problem.initial.values()))
 
-    def cost_to_go(self, t: int, state: Point) -> Value | None:
-        if (t, state) not in self._values:
-            self._values[t, state] = _value(
-                cost_to_go(self.problem, t, state, self._solver(t), self.tolerance)
-            )
-        return self._values[t, state]
+    @cached_property
+    def is_infeasible(self) -> bool:
+        solver = self._solver(0)
+        whole = replace(extensive_form(self.problem), cost=Affine())
+        return convex.minimise(whole, solver, self.tolerance).status == "infeasible"
 
-    def excess(self, t: int, cut: Cut) -> Excess:
-        if (t, cut) not in self._excesses:
-            self._excesses[t, cut] = excess(self.problem, t, cut, self._solver(t), self.tolerance)
-        return self._excesses[t, cut]
+    def under(self, risk: Risk) -> "Truth":
+        """About the same problem with this measure at every node."""
+        if risk not in self._measured:
+            problem = replace(self.problem, risk={stage.name: risk for stage in self.problem.stages})
+            self._measured[risk] = Truth(problem, self.tolerance)
+        return self._measured[risk]
+
+    def far_from(self, node: int, state: Point) -> Point | None:
+        """Another state in which the node can end, if one is found."""
+        if (node, state) not in self._others:
+            others = _extremes(self.problem.domains[node], state)
+            self._others[node, state] = next((other for other in others if other != state), None)
+        return self._others[node, state]
+
+    def cost_to_go(self, node: int, state: Point) -> Value | None:
+        if (node, state) not in self._values:
+            self._values[node, state] = _value(
+                cost_to_go(self.problem, node, state, self._solver(node), self.tolerance)
+            )
+        return self._values[node, state]
+
+    def excess(self, node: int, cut: Cut) -> Excess:
+        if (node, cut) not in self._excesses:
+            self._excesses[node, cut] = excess(self.problem, node, cut, self._solver(node), self.tolerance)
+        return self._excesses[node, cut]
 
     def cost_through(self, states: Sequence[Point]) -> Value | None:
         """The least cost of a deterministic problem with every stage's outgoing state given."""
@@ -61,18 +87,18 @@ class Truth:
         if key not in self._costs:
             whole = extensive_form(self.problem)
             fixed = (
-                Row("", {node.name(name): ONE}, Range(x, x))
-                for [node], state in zip(unrolled(self.problem).levels, states, strict=True)
-                for name, x in zip(node.form.outgoing, state, strict=True)
+                Row("", {place.name(name): ONE}, Range(x, x))
+                for [place], state in zip(unrolled(self.problem).levels, states, strict=True)
+                for name, x in zip(place.form.outgoing, state, strict=True)
             )
             form = replace(whole, rows=(*whole.rows, *fixed))
             self._costs[key] = _value(convex.minimise(form, self._solver(0), self.tolerance))
         return self._costs[key]
 
-    def _solver(self, t: int) -> Solver:
-        if not is_walkable(self.problem, t):
+    def _solver(self, node: int) -> Solver:
+        if not is_walkable(self.problem, node):
             raise Undecided("the scenario tree is too large to write out")
-        return self._solvers[t]
+        return self._solvers[node]
 
 
 class AnySize:
@@ -87,6 +113,18 @@ class AnySize:
         from ddpref.certifying import exact_lp
 
         return exact_lp.solve(lp)
+
+
+def _extremes(domain: Form, state: Point) -> Iterator[Point]:
+    """The domain's ends along each axis, within a box around the state, since it may have none."""
+    reach = REACH * (1 + max(map(abs, state), default=0))
+    box = (
+        Row("", {n: ONE}, Range(x - reach, x + reach)) for n, x in zip(domain.outgoing, state, strict=True)
+    )
+    near = replace(domain, rows=(*domain.rows, *box))
+    for name, sign in product(domain.outgoing, (ONE, -ONE)):
+        if point := convex.minimise(replace(near, cost=Affine({name: sign})), AnySize(), ONE).point:
+            yield Point(point[each] for each in domain.outgoing)
 
 
 def _value(minimum: convex.Minimum) -> Value | None:

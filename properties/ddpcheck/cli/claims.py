@@ -38,7 +38,7 @@ def claims(
         list[str] | None, _flag("--only", "ID,...", "The claims to judge. By default, all.")
     ] = None,
     family: Annotated[
-        Literal["linear", "convex", "stochastic"] | None,
+        Literal["linear", "convex", "stochastic", "markov", "risk"] | None,
         typer.Option("--family", help="The problems to draw. By default, linear and convex ones."),
     ] = None,
     examples: Annotated[
@@ -76,7 +76,12 @@ def claims(
     scope = Scope(
         [*typed.values()], usefulness, passes, start, ids, options.parse_number(gap, "--gap"), time_limit
     )
+    loaded = None
     if problem is None:
+        if risk:
+            raise InputError("--risk is for a PROBLEM; give one, or draw risk-averse ones with --family risk")
+        if relax:
+            raise InputError("--relax is for a PROBLEM; drawn problems have no integer variables")
         count, length = EXAMPLES if examples is None else examples, 3 if orderings is None else orderings
         report = _campaign(Campaign(scope, family, count, seed, not no_pinned, length), jobs, scheduler, out)
     else:
@@ -90,10 +95,12 @@ def claims(
             raise InputError(f"{given[0]} is for drawn problems; leave out either it or PROBLEM")
         from ddpcheck.claims.judging import judge
 
+        loaded = options.load_problem(problem, risk, relax)
         with progress("runs") as update:
-            report = judge(options.load_problem(problem, risk, relax), scope, seed=seed, progress=update)
+            report = judge(loaded, scope, seed=seed, progress=update)
 
-    printer = Printer(report, scope, typed, problem)
+    reading = [*(f"--risk={measure}" for measure in risk or ()), *["--relax"] * relax]
+    printer = Printer(report, scope, typed, problem, reading, relaxed=loaded is not None and loaded.relaxed)
     output.say(printer.text())
     if as_json:
         output.emit(printer.fields())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import groupby
 
 from ddpcheck.claims.ledger import CLAIMS
@@ -13,7 +14,9 @@ from ddpref.runs.options import Options, Rule
 
 LEGEND = """A number: the claim held on that many runs. +u: with the usefulness test. -: not about that rule.
 refuted: false there, and no proof says otherwise. FAULT: false where a proof says that it must hold."""
-FAMILIES = ("linear", "convex", "stochastic")
+FAMILIES = ("linear", "convex", "stochastic", "markov", "risk")
+# A campaign has no answer if a guaranteed claim is undecided on more than this share of its runs.
+MOST_UNDECIDED = Fraction(1, 10)
 COUNTS = (
     "problems",
     *FAMILIES,
@@ -30,23 +33,29 @@ COUNTS = (
 
 @dataclass(frozen=True)
 class Printer:
-    """`typed` has the rules as the user wrote them, and `source` is PROBLEM if one was given."""
+    """`typed` has the rules as the user wrote them, `source` is PROBLEM, and `reading` the flags for it."""
 
     report: Report
     scope: Scope
     typed: Mapping[str, str | Rule]
     source: str | None
+    reading: Sequence[str] = ()
+    relaxed: bool = False
 
     @property
     def is_complete(self) -> bool:
-        """A campaign is complete with some runs undecided, as long as others had an answer."""
+        """A campaign is complete with a few runs undecided."""
         rows = self.report.rows.values()
         if not any(row.checked for row in rows):
             return False
         if self.source is not None:
             return not self.report.tally["unfinished"] and not any(row.counts["undecided"] for row in rows)
-        open_rows = (row for row in rows if row.guaranteed and row.counts["undecided"] and not row.checked)
-        return not self.report.stopped and not any(open_rows)
+        return not self.report.stopped and not self._open_claims()
+
+    def _open_claims(self) -> list[str]:
+        rows = (row for row in self._rows(on_runs=True) if row.guaranteed)
+        found = (row.id for row in rows if row.counts["undecided"] > MOST_UNDECIDED * row.counts.total())
+        return list(dict.fromkeys(found))
 
     def fields(self) -> dict[str, object]:
         return {
@@ -54,6 +63,7 @@ class Printer:
             "orderings": [self._row_fields(row) for row in self._rows(on_runs=False)],
             "h1": [part._asdict() for part in self.report.assumptions],
             "counts": {name: self.report.tally[name] for name in COUNTS},
+            "relaxed": self.relaxed,
             "complete": self.is_complete,
             "mixed_versions": self.report.mixed_versions,
         }
@@ -122,7 +132,7 @@ class Printer:
                 row = min(group, key=lambda row: (not row.guaranteed, row.witness and row.witness.pinned))
                 assert row.witness is not None
                 place = CLAIMS[claim].place
-                if CLAIMS[claim].needs_h1 and not all(part.holds for part in self.report.assumptions):
+                if not CLAIMS[claim].is_met_by(self.report.assumptions):
                     place += ", which assumes (H1)"
                 how = f"{row.passes} pass" if on_runs else "an ordering of heights"
                 yield (
@@ -148,7 +158,9 @@ class Printer:
         if row.witness.problem and not row.witness.problem.is_linear:
             words += ["--gap", readable(self.scope.gap)]
         source = str(row.witness.path or self.source)
-        return command_line("claims", f"./{source}" if source.startswith("-") else source, *words)
+        return command_line(
+            "claims", f"./{source}" if source.startswith("-") else source, *self.reading, *words
+        )
 
     def _evidence(self) -> Iterator[str]:
         tally = self.report.tally
@@ -173,6 +185,10 @@ class Printer:
         lines = [f"Stopped early: {plain(self.report.stopped)}."] if self.report.stopped else []
         if self.report.mixed_versions:
             lines.append("Some of this was found by another version of ddpcheck. A new --out starts afresh.")
+        if self.relaxed:
+            lines.append("The verdicts are about the relaxation: integer variables were made continuous.")
+        if self.source is None and (claims := self._open_claims()):
+            lines.append(f"Undecided on too many runs to pass: {', '.join(claims)}.")
         if not any(row.checked for row in self.report.rows.values()):
             lines.append("No claim had anything to check.")
         faults = dict.fromkeys(row.id for row in self.report.faults)
