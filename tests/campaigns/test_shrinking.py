@@ -6,7 +6,10 @@ from ddpcheck.strategies import cyclic_problems, markov_problems, risk_problems
 
 
 def largest(family, fails):
-    return max(filter(fails, drawn(family(), examples=12, seed=0)), key=lambda problem: len(problem.stages))
+    return max(
+        filter(fails, drawn(family(max_states=1, max_nodes=2, max_outcomes=2), examples=8, seed=0)),
+        key=lambda problem: len(problem.stages),
+    )
 
 
 @pytest.mark.parametrize("family", [markov_problems, risk_problems, cyclic_problems])

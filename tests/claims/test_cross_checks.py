@@ -108,7 +108,9 @@ def test_drawn_smooth_problems_have_the_optimum_that_scipy_finds():
     problems = drawn(convex_problems(), examples=25, seed=0)
     kinks = (Maximum, Norm)
     smooth = [
-        p for p in problems if not any(isinstance(e.function, kinks) for bs in p.branches for b in bs for e in b.form.epigraphs)
+        p
+        for p in problems
+        if not any(isinstance(e.function, kinks) for bs in p.branches for b in bs for e in b.form.epigraphs)
     ]
     assert len(smooth) >= 6
     for problem in smooth[:8]:

@@ -12,30 +12,30 @@ from ddpcheck.claims.ledger import CLAIMS
 from ddpcheck.claims.pinned import PINS
 from ddpref.certifying import engine as highs
 from ddpref.exact import policy, selection, stage
+from ddpref.formats.risk import with_risk
 from ddpref.model.cuts import Cut
 from ddpref.model.expressions import constant
 from ddpref.model.problem import Problem
+from engine_faults import (
+    FAMILIES,
+    TABLE,
+    first_fault,
+    a_hair_high,
+    all_useless_cuts_at_once,
+    as_lml1,
+    changed_slopes,
+    concave_extensive_form,
+    dearer,
+    in_highs,
+    loose,
+    negated,
+    never_improves,
+    newest_among_equals,
+    newest_only,
+    oldest_only,
+    threshold_without_discount,
+)
 from support import case
-
-
-def changed_cuts(change):
-    def plant(patch):
-        sound = policy.combined
-        patch.setattr(policy, "combined", lambda *arguments: (change(sound(*arguments)[0]), ()))
-
-    return plant
-
-
-def changed_slopes(change):
-    def plant(patch):
-        sound = stage._slopes
-        patch.setattr(stage, "_slopes", lambda *arguments: change(sound(*arguments)))
-
-    return plant
-
-
-def as_lml1(rule):
-    return lambda patch: patch.setitem(selection.RULES, "lml1", rule)
 
 
 def early_stop(patch):
@@ -43,40 +43,7 @@ def early_stop(patch):
     patch.setattr(trial, "is_stable", lambda run: True)
 
 
-def concave_truth(patch):
-    def value(self, t, state):
-        return truth.Value(*[-sum(x * x for x in state)] * 2)
-
-    patch.setattr(truth.Truth, "cost_to_go", value)
-
-
-def all_useless_cuts_at_once(patch):
-    def useful(cuts, kept, domain):
-        return {i for i in kept if selection._rises_above(cuts[i], [cuts[j] for j in kept if j != i], domain)}
-
-    patch.setattr(selection, "useful", useful)
-
-
-def in_highs(problem=lambda problem: problem, **options):
-    def plant(patch):
-        sound = highs.Engine
-        patch.setattr(highs, "Engine", lambda given, usual: sound(problem(given), replace(usual, **options)))
-
-    return plant
-
-
-def dearer(problem):
-    last = replace(problem.stages[-1], cost=problem.stages[-1].cost + constant("0.01"))
-    return Problem(problem.sense, problem.initial, (*problem.stages[:-1], last))
-
-
-negated = changed_cuts(lambda cut: Cut(cut.intercept, tuple(-slope for slope in cut.slope)))
-a_hair_high = changed_cuts(lambda cut: Cut(cut.intercept + Fraction(1, 10**30), cut.slope))
-loose = changed_cuts(lambda cut: Cut(cut.intercept - 1, cut.slope))
-newest_only = as_lml1(lambda cuts, points: [len(cuts) - 1])
-oldest_only = as_lml1(lambda cuts, points: [0])
 all_but_newest = as_lml1(lambda cuts, points: range(len(cuts) - 1))
-newest_among_equals = as_lml1(lambda cuts, points: {max(selection.highest(cuts, x)) for x in points})
 one_slope = changed_slopes(lambda slopes: replace(slopes, vertices=slopes.vertices[:1]))
 extra_slope = changed_slopes(
     lambda slopes: replace(slopes, vertices=(*slopes.vertices, (Fraction(999),) * 2))
@@ -89,7 +56,7 @@ FAULTS = [
     ("subdifferential", one_slope, {}),
     ("subdifferential", extra_slope, {}),
     ("subdifferential", extra_ray, {}),
-    ("convex-and-finite", concave_truth, {}),
+    ("convex-and-finite", concave_extensive_form, {}),
     ("cut-validity", negated, {}),
     ("cut-validity", a_hair_high, {}),
     ("h2", newest_only, {}),
@@ -128,7 +95,42 @@ def test_a_planted_fault_refutes_the_claim(claim, plant, changes, monkeypatch):
 
 
 def test_every_claim_is_seen_to_fail_here_or_on_a_pinned_witness():
-    assert {claim for claim, _, _ in FAULTS} | {pin.claim for pin in PINS} == set(CLAIMS)
+    assert TABLE.keys() | {pin.claim for pin in PINS} == set(CLAIMS)
+
+
+@pytest.mark.parametrize(
+    ("claim", "family"),
+    [
+        *(("convergence", family) for family in FAMILIES),
+        ("engines-agree", "markov"),
+        ("finite-termination", "markov"),
+        ("feasibility-cuts", "linear"),
+        ("between-mean-and-worst", "risk"),
+        ("avar-1-is-mean", "risk"),
+    ],
+)
+def test_a_short_campaign_catches_the_fault(claim, family, monkeypatch):
+    assert first_fault(claim, family, monkeypatch, examples=6).faults
+
+
+def test_an_engine_that_never_improves_is_told_from_one_that_ran_out_of_time(monkeypatch):
+    never_improves(monkeypatch)
+    scope = Scope("lml1", passes="backward", only="convergence")
+    [stuck] = judge(case("reservoir-random"), scope).faults
+    assert "the run is stuck" in stuck.witness.message
+    [late] = judge(case("reservoir-random"), replace(scope, time_limit=1e-9)).rows.values()
+    assert (late.verdict, late.counts["undecided"]) == ("untested", 1)
+
+
+def test_an_extensive_form_that_takes_the_discount_out_of_a_tail_is_caught(monkeypatch):
+    plain = case("reservoir-random")
+    halved = {source: {name: w / 2 for name, w in targets.items()} for source, targets in plain.edges.items()}
+    problem = with_risk(replace(plain, edges=halved), {None: "avar(0.5)"})
+    scope = Scope("lml1", passes="backward", only="avar-1-is-mean")
+    assert [row.verdict for row in judge(problem, scope).rows.values()] == ["holds"]
+    threshold_without_discount(monkeypatch)
+    [fault] = judge(problem, scope).faults
+    assert "the extensive form gives" in fault.witness.message
 
 
 def test_a_campaign_catches_the_constraints_term_left_out_of_a_convex_slope(monkeypatch):

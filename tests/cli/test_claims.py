@@ -1,3 +1,4 @@
+import json
 import shlex
 import sys
 from pathlib import Path
@@ -6,6 +7,7 @@ import pytest
 
 from commands import run
 from ddpcheck.campaigns import campaign, witnesses
+from ddpcheck.claims import trial
 from ddpref.exact import selection
 from support import CASES
 
@@ -63,7 +65,7 @@ def test_a_problem_without_recourse_has_no_answer_and_says_which_assumption_it_b
     assert 'no; stage "3": it is infeasible from stock = 12' in ran.out
 
 
-@pytest.mark.parametrize("family", ["linear", "convex", "stochastic"])
+@pytest.mark.parametrize("family", ["linear", "convex", "stochastic", "markov", "risk"])
 def test_a_campaign_gives_a_row_for_each_claim_rule_and_pass(family):
     only = "cut-validity,convergence"
     ran = run(
@@ -139,6 +141,8 @@ def test_a_campaign_that_checks_nothing_does_not_pass():
         (["--only", "h2,,"], "a name is missing"),
         (["--only", "figure-1", "--select", "level1"], "figure-1 is not about"),
         (["--examples", "-1"], "cannot be negative"),
+        (["--risk", "worst"], "--risk is for a PROBLEM"),
+        (["--relax"], "--relax is for a PROBLEM"),
         (["--jobs", "0"], "at least 1"),
         (["--orderings", "5"], "0, 3, 4"),
         (["--out", "own_rules.py"], "is a file"),
@@ -160,3 +164,26 @@ def test_a_folder_with_another_versions_work_is_said_to_be_so(monkeypatch):
     monkeypatch.setattr(campaign, "_own_code", lambda: "a later version")
     later = run(*words)
     assert later.json["mixed_versions"] and "another version of ddpcheck" in later.err
+
+
+def test_a_campaign_in_which_many_runs_hit_a_limit_does_not_pass(monkeypatch):
+    monkeypatch.setattr(trial, "iteration_limit", lambda problem, options: 2)
+    ran = run("claims", "--only=convergence", "--select=lml1", "--family=linear", "--examples=8", *QUICK)
+    assert ran.status == 3
+    assert "Undecided on too many runs to pass: convergence." in ran.out
+
+
+def test_a_relaxation_is_said_to_be_one_and_a_replay_carries_the_flags():
+    document = json.loads((CASES / "lower-bound-falls.sof.json").read_text())
+    for each in document["subproblems"].values():
+        state = next(iter(each["state_variables"].values()))["out"]
+        whole = {"function": {"type": "Variable", "name": state}, "set": {"type": "Integer"}}
+        each["subproblem"]["constraints"].append(whole)
+    Path("whole.sof.json").write_text(json.dumps(document))
+    words = ("--select=level1", "--pass=forward", "--bound=-2000", "--only=bound-monotone", "--json")
+    ran = run("claims", "whole.sof.json", "--relax", "--risk", "1/2*mean + 1/2*worst", *words)
+    [row] = ran.json["claims"]
+    assert ran.json["relaxed"] and "about the relaxation" in ran.err
+    assert {"--relax", "--risk=1/2*mean + 1/2*worst"} < set(shlex.split(row["witness"]["replay"]))
+    assert replayed(row)["claims"] == [row]
+    assert not run("claims", CASES / "lower-bound-falls.sof.json", *words).json["relaxed"]

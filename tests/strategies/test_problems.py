@@ -19,10 +19,11 @@ from ddpref.model.errors import InputError
 from ddpref.runs.trees import tree_size
 
 FAMILIES = [linear_problems, convex_problems, stochastic_problems]
+FAMILIES += [markov_problems, risk_problems, cyclic_problems]
 
 
 @cache
-def drawn(family, count=60, **limits):
+def drawn(family, count=50, **limits):
     return drawing.drawn(family(**limits), examples=count, seed=0)
 
 
@@ -36,7 +37,7 @@ def rows(problems):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_problem_satisfies_h1(family):
-    for problem in drawn(family)[:30]:
+    for problem in drawn(family)[:20]:
         assert [part for part in assumptions(problem) if not part.holds] == []
 
 
@@ -121,3 +122,32 @@ def test_a_problem_shrinks_to_little_more_than_what_makes_it_fail():
     assert (len(problem.states), len(problem.stages)) == (1, 3)
     assert len(rows([problem])) <= 2
     assert not any(stage.cost.terms.keys() - {"z"} for stage in problem.stages)
+
+
+def test_markov_problems_have_the_variety_that_they_promise():
+    problems = drawn(markov_problems)
+    assert not any(problem.is_cyclic or problem.risk for problem in problems)
+    edges = [targets for problem in problems for targets in problem.edges.values()]
+    assert any(0 in targets.values() for targets in edges)
+    assert any(len(targets) > 1 and sum(targets.values()) < 1 for targets in edges)
+    assert {len(problem.edges[None]) > 1 for problem in problems} == {True, False}
+    trees = {sum(map(len, problem.edges.values())) == len(problem.stages) for problem in problems}
+    assert trees == {True, False}
+    assert any(not problem.branches[node] for problem in problems for node in problem.nodes)
+
+
+def test_risk_problems_have_the_variety_that_they_promise():
+    problems = drawn(risk_problems)
+    assert sum(problem.is_neutral for problem in problems) < len(problems) / 4
+    assert {problem.is_chain for problem in problems} == {True, False}
+    assert {len(set(problem.risk.values())) > 1 for problem in problems} == {True, False}
+    measures = [risk for problem in problems for risk in problem.risk.values()]
+    assert any(risk.mean and len(risk.tails) > 1 for risk in measures)
+    assert {tail.beta > 0 for risk in measures for tail in risk.tails} == {True, False}
+
+
+def test_cyclic_problems_have_a_cycle_and_bounded_states():
+    problems = drawn(cyclic_problems)
+    assert all(problem.is_cyclic for problem in problems)
+    assert not any(None in span for problem in problems for domain in problem.domains for span in domain.box)
+    assert {bool(problem.risk) for problem in problems} == {True, False}

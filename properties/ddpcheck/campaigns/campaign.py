@@ -25,6 +25,8 @@ from ddpref.runs.options import Options, Rule, require_choice
 
 BATCH_SIZES = {"linear": 16, "convex": 4, "stochastic": 16, "markov": 16, "risk": 16}
 EXAMPLES = 220
+# These take about twice as long for each problem, so the command draws fewer.
+FEWER_EXAMPLES = {"markov": 100, "risk": 100}
 LINEAR_FOR_EACH_CONVEX = 10
 
 

@@ -42,7 +42,7 @@ def claims(
         typer.Option("--family", help="The problems to draw. By default, linear and convex ones."),
     ] = None,
     examples: Annotated[
-        int | None, _flag("--examples", "N", "How many distinct problems to draw (220).")
+        int | None, _flag("--examples", "N", "How many distinct problems to draw (220; markov, risk: 100).")
     ] = None,
     seed: options.Seed = 0,
     gap: Annotated[str, _flag("--gap", "G", "The gap that convex runs must reach (0.01).")] = "0.01",
@@ -66,7 +66,7 @@ def claims(
     as_json: options.Json = False,
 ) -> Status:
     """Check the paper's claims, and put a selection rule of your own through the same trial."""
-    from ddpcheck.campaigns.campaign import EXAMPLES, Campaign
+    from ddpcheck.campaigns.campaign import EXAMPLES, FEWER_EXAMPLES, Campaign
     from ddpcheck.claims.scope import Scope
     from ddpcheck.cli.claims_report import Printer
 
@@ -82,7 +82,8 @@ def claims(
             raise InputError("--risk is for a PROBLEM; give one, or draw risk-averse ones with --family risk")
         if relax:
             raise InputError("--relax is for a PROBLEM; drawn problems have no integer variables")
-        count, length = EXAMPLES if examples is None else examples, 3 if orderings is None else orderings
+        count = FEWER_EXAMPLES.get(family or "", EXAMPLES) if examples is None else examples
+        length = 3 if orderings is None else orderings
         report = _campaign(Campaign(scope, family, count, seed, not no_pinned, length), jobs, scheduler, out)
     else:
         drawing = {
