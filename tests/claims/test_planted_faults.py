@@ -7,25 +7,22 @@ import pytest
 
 from ddpcheck import Campaign, Scope, judge
 from ddpcheck.campaigns import witnesses
-from ddpcheck.claims import trial, truth
+from ddpcheck.claims import trial
 from ddpcheck.claims.ledger import CLAIMS
 from ddpcheck.claims.pinned import PINS
-from ddpref.certifying import engine as highs
 from ddpref.exact import policy, selection, stage
 from ddpref.formats.risk import with_risk
 from ddpref.model.cuts import Cut
-from ddpref.model.expressions import constant
-from ddpref.model.problem import Problem
 from engine_faults import (
     FAMILIES,
     TABLE,
-    first_fault,
     a_hair_high,
     all_useless_cuts_at_once,
     as_lml1,
     changed_slopes,
     concave_extensive_form,
     dearer,
+    first_fault,
     in_highs,
     loose,
     negated,
