@@ -9,7 +9,10 @@ from ddpcheck.campaigns import drawing
 from ddpcheck.claims.assumptions import assumptions
 from ddpcheck.strategies import (
     convex_problems,
+    cyclic_problems,
     linear_problems,
+    markov_problems,
+    risk_problems,
     stochastic_problems,
 )
 from ddpref.formats.sof.writer import problem_to_sof
