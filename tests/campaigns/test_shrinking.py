@@ -12,14 +12,17 @@ def largest(family, fails):
     )
 
 
-@pytest.mark.parametrize("family", [markov_problems, risk_problems, cyclic_problems])
+@pytest.mark.parametrize("family", [markov_problems, risk_problems])
 def test_a_graph_that_always_fails_becomes_the_least_one_with_a_cost_to_go(family):
     smallest = shrunk(largest(family, bool), lambda problem: True)
-    if family is cyclic_problems:
-        assert len(smallest.stages) == 1 and smallest.is_cyclic
-    else:
-        assert smallest.edges == {None: {"1": 1}, "1": {"2": 1}}
+    assert smallest.edges == {None: {"1": 1}, "1": {"2": 1}}
     assert not smallest.risk and not any(stage.constraints for stage in smallest.stages)
+
+
+def test_the_cycle_that_a_failure_needs_becomes_a_loop():
+    smallest = shrunk(largest(cyclic_problems, bool), lambda problem: problem.is_cyclic)
+    [stage] = smallest.stages
+    assert list(smallest.edges[stage.name]) == [stage.name]
 
 
 def test_the_fork_that_a_failure_needs_is_kept():
