@@ -5,6 +5,8 @@ import pytest
 from ddpref import InputError, Model, Options, load, solve
 from ddpref.exact import sddp
 from ddpref.exact.extensive import extensive_form
+from ddpref.highs.hull import Hull
+from ddpref.inner.hulls import Hulls
 from ddpref.runs.failures import Undecided
 from random_lps import z3_minimum
 from small_problems import chain, paying
@@ -61,9 +63,13 @@ def dice(stage, before, after):
 
 @pytest.mark.parametrize("engine", ["exact", "highs"])
 @pytest.mark.parametrize("sense", ["min", "max"])
-def test_a_large_tree_has_one_proved_bound_and_an_estimate(sense, engine):
-    result = solve(chain(*[dice] * 20, sense=sense, lower=0, upper=1), engine=engine, prove=True)
+def test_a_large_tree_with_no_points_has_one_proved_bound_and_an_estimate(sense, engine, monkeypatch):
+    monkeypatch.setattr(Hulls, "_decide", lambda *_: False)
+    monkeypatch.setattr(Hull, "best_move", lambda *_: None)
+    problem = chain(*[dice] * 20, sense=sense, lower=0, upper=1)
+    result = solve(problem, Options(max_iterations=2), engine=engine, prove=True)
     assert (result.status, result.proved) == ("estimated", False)
+    assert 'no way on was found from node "19" with x = 0' in result.message
     assert (result.lower, result.upper) == ((20, None) if sense == "min" else (None, 20))
     assert (result.lower_proved, result.upper_proved) == (sense == "min", sense == "max")
     # One scenario's variance is 20 * 9, so 200 of them give a margin of about 1.97 * sqrt(0.9).

@@ -5,11 +5,13 @@ from fractions import Fraction as F
 
 import pytest
 
-from ddpref import InputError, Options, exp, solve
+from ddpref import InputError, Options, exp, load, solve
 from ddpref.certifying.engine import Engine
 from ddpref.exact.extensive import extensive_form
+from ddpref.highs import solver
 from ddpref.highs.extensive import optimum
 from small_problems import chain, paying
+from support import CASES
 
 each_method = pytest.mark.parametrize("method", ["ddp", "extensive"])
 
@@ -64,7 +66,7 @@ def test_costs_that_are_all_tiny_are_refused_by_ddp_and_solved_exactly_by_the_ex
         (chain(paying(lambda _, x: x * 10**400), lower=0), 'stage "1": the cost of "x_out"'),
         (chain(paying(lambda a, x: a + x / 10**12), lower=0), 'the cost of "x_out" is'),
         (chain(paying(lambda a, x: a + x / 10**400), lower=0), 'the cost of "x_out" is'),
-        (chain(paying(lambda a, x: a * 10**7 - x / 10**6)), 'the cost of "x_out" beside that of "x_in"'),
+        (chain(paying(lambda a, x: a * 10**7 - x / 10**6)), 'the cost of "x_out" is'),
         (chain(paying(lambda _, x: x + 10**400), lower=0), "the constant in the cost"),
         (chain(paying(lambda _, x: x), lower=10**20), 'a bound of "x_out"'),
         (chain(paying(lambda _, x: x), lower=10**21, upper=0), 'a constant in the bounds of "x_out"'),
@@ -81,6 +83,31 @@ def test_numbers_that_highs_would_change_are_refused_by_the_authors_names(proble
     with pytest.raises(InputError, match=f"^[^#]*{re.escape(place)}[^#]*beyond HiGHS.*exact engine"):
         Engine(problem, Options())
     assert optimum(problem, extensive_form(problem)) is None
+
+
+def test_the_advice_on_costs_that_are_far_apart_works(tmp_path):
+    source, optimum = CASES / "faults" / "wide-scale.toml", F(2389222000000, 243)
+    with pytest.raises(InputError, match=r'cost of "s" .* of that of "short".*--engine exact'):
+        solve(load(source), engine="highs")
+    assert (
+        solve(load(source)).lower == solve(load(source), engine="highs", method="extensive").lower == optimum
+    )
+    (tmp_path / "plain.toml").write_text(source.read_text().replace(" + 1e-6*s", ""))
+    result = solve(load(tmp_path / "plain.toml"), engine="highs", prove=True)
+    assert result.proved and result.lower <= optimum <= result.upper
+
+
+def test_a_state_just_outside_its_bound_is_brought_back(monkeypatch):
+    class Rounding(solver.Highs):
+        def getSolution(self):
+            found = super().getSolution()
+            found.col_value = [x or -3.7e-8 for x in found.col_value]
+            return found
+
+    monkeypatch.setattr(solver, "Highs", Rounding)
+    problem = chain(paying(lambda _, x: x), paying(lambda _, x: x, lambda a, x: x <= a), initial=1, lower=0)
+    result = solve(problem, engine="highs")
+    assert result.status == "within_gap" and result.run.iterations[0].steps[0].outgoing == (0,)
 
 
 def test_a_huge_bound_on_a_variable_stands_for_none():

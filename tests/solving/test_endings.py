@@ -66,7 +66,7 @@ def test_a_forward_pass_waits_for_news_from_the_last_stage():
     start = paying(lambda _, x: x, lambda _, x: x == 0)
     problem = chain(first, start, *[hold] * 25, last, lower=0, upper=1)
     result = solve(problem, Options(passes="forward"), engine="highs")
-    assert result.status == "estimated" and abs(result.lower - 125) < 1e-6
+    assert result.status == "within_gap" and abs(result.lower - 125) < 1e-6
 
 
 def test_costs_beyond_floating_point_can_be_estimated():

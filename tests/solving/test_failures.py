@@ -58,7 +58,9 @@ def test_a_stage_that_needs_a_bound_is_solved_once_it_has_one(engine):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_stage_whose_own_cost_is_unbounded_is_told_apart(engine):
-    result = solve(chain(paying(lambda _, x: -x), paying(lambda x, _: 2 * x), lower=0), engine=engine)
+    problem = chain(paying(lambda _, x: -x), paying(lambda x, _: 2 * x), lower=0)
+    assert solve(problem, engine=engine, prove=True).lower == 0
+    result = solve(problem, Options(bound="none"), engine=engine)
     assert (
         result.status == "stage_unbounded"
         and "its own cost improves without limit along x_out" in result.message

@@ -24,8 +24,7 @@ class Engine(sddp.Engine):
 
     def conclude(self, steps: Sequence[Step]) -> Iteration:
         self.inner.tolerance = self.tolerance
-        for step in reversed(steps):
-            self.inner.add(step.node, step.point)
+        self.inner.add_all([(step.node, step.point) for step in steps])
         if self.count % 2 == 0:
             self.next_scenario = self._widest_gap()
         return self.finish(steps, cost=self.tighten())

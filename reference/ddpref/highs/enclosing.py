@@ -59,7 +59,7 @@ class Encloser:
         return inner.bound
 
     def sweep(self, count: int, *, renew: bool = False) -> None:
-        """The gap falls about as 1 / count, which says when the next sweep could find it closed."""
+        """The gap falls a little faster than 1 / count, which says when a sweep could find it closed."""
         if count == self._swept:
             return
         self.inner.sweep(self._is_open)
@@ -67,7 +67,7 @@ class Encloser:
             self._renew_the_cuts()
         growth, room = float(IDLE_GROWTH), self._room()
         if self._engine.options.relative_gap is not None:
-            growth = min(max((self.inner.bound - self._lower) / room, 1.15), 2) if 0 < room < inf else 2
+            growth = min(max((self.inner.bound - self._lower) / room, 1.2) ** 0.7, 2) if 0 < room < inf else 2
         self._swept, self._next_sweep = count, count * growth
 
     def _renew_the_cuts(self) -> None:

@@ -64,14 +64,12 @@ class Inner:
 
     def sweep(self, is_open: Callable[[int, int], bool]) -> None:
         """From the last node to the first, improve each entry of a node whose gap `is_open`."""
-        if not all(self.hulls[node].moves for node in self._looping):
-            self._start_round_cycles()
         for node in reversed(self._problem.nodes):
             for entry in self.hulls[node].points:
                 if is_open(node, entry):
                     self.improve(node, entry)
             if node in self._looping[:1]:
-                self._follow_the_moves()
+                self._close_the_cycles()
 
     def _decided(self, node: int, entry: int) -> tuple[list[Move], float] | None:
         moves, costs = [], []
@@ -82,7 +80,7 @@ class Inner:
             costs.append(cost)
         return moves, float(self._graph[node].measure(np.array(costs)))
 
-    def _start_round_cycles(self) -> None:
+    def _close_the_cycles(self) -> None:
         """Assume every point that has no value, drop those with no way on, and then find their values."""
         hulls = self.hulls
         assumed = [

@@ -56,8 +56,8 @@ def _require_costs_in_range(form: Form, matrix: Matrix) -> None:
         if form.cost.terms[names[j]]:
             rival = f"that of {_variable(names[sizes.argmax()])}" if largest > 1 else "the cost-to-go"
             raise InputError(
-                f"the cost of {_variable(names[j])} ({sizes[j]:g}) is at most {ROUNDING:g} of {rival} "
-                f"({largest:g}), so HiGHS would overlook it. Use --engine exact or --method extensive, "
+                f"the cost of {_variable(names[j])} is beyond HiGHS, which overlooks a cost of up to "
+                f"{ROUNDING:g} of {rival}. Use the exact engine (--engine exact) or --method extensive, "
                 "or leave that cost out if it only breaks ties."
             )
 

@@ -110,10 +110,11 @@ def _largest_dual(highs: Highs) -> float:
 
 
 def _verdict(highs: Highs, attempt: Callable[[Highs], object]) -> Status:
-    """Warm starts can fail, so only a cold one may report no optimum."""
+    """Warm starts can fail, and beside steep cuts so can a cold one. So no optimum needs a second opinion."""
     attempt(highs)
     if highs.getModelStatus().value == _OPTIMAL:
         return "optimal"
+    opinion: Status | None = None
     for options in _RETRIES:
         clock.check()
         highs.clearSolver()
@@ -121,8 +122,11 @@ def _verdict(highs: Highs, attempt: Callable[[Highs], object]) -> Status:
         attempt(highs)
         status = highs.getModelStatus()
         configure(highs, _USUAL)
-        if status in _VERDICTS:
+        if status in _VERDICTS and _VERDICTS[status] in ("optimal", opinion):
             return _VERDICTS[status]
+        opinion = _VERDICTS.get(status, opinion)
+    if opinion:
+        return opinion
     raise Undecided(
         f'HiGHS ended with "{highs.modelStatusToString(status)}", from cold starts too. '
         "Bring the problem's numbers closer in size, or use the exact engine."

@@ -1,7 +1,7 @@
 """The exact engine's points: the best that is known at each trial point, and at the corners."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from ddpref.deriving.ceilings import Decision, Held, settle
@@ -27,10 +27,18 @@ class Hulls:
         self.tolerance = Fraction(1, 100)
         self.frame: Frame = frame_of(problem, large_solver or simplex.solve)
         self.points: list[dict[Point, Held]] = [{} for _ in problem.branches]
-        self._start_round_cycles(looping := recurrent(problem))
-        for node in (node for node in reversed(problem.nodes[1:]) if node not in looping):
-            for corner in self.frame.corners[node]:
-                self.add(node, corner)
+        self._looping = set(recurrent(problem))
+        self.add_all([(node, corner) for node in problem.nodes[1:] for corner in self.frame.corners[node]])
+
+    def add_all(self, states: Sequence[tuple[int, Point]]) -> None:
+        """Points at these states of these nodes, from the last to the first."""
+        late = [(node, state) for node, state in states if node in self._looping]
+        for node, state in reversed(late):
+            self._add(node, state)
+        self._close_the_cycles(late)
+        for node, state in reversed(states):
+            if node not in self._looping:
+                self._add(node, state)
 
     def decisions(self, node: int, state: Point) -> list[Decision | None]:
         """The best for each branch. None is where no decision leads to a state that is covered."""
@@ -43,7 +51,7 @@ class Hulls:
             found.append(best_decision(form, state, among, solver, self.tolerance, self._planes[form]))
         return found
 
-    def add(self, node: int, state: Point) -> None:
+    def _add(self, node: int, state: Point) -> None:
         held = Held(node, state)
         if self._decide(held):
             held.value = held.worth(self._problem)
@@ -55,16 +63,18 @@ class Hulls:
         held.decisions = [decision for decision in found if decision]
         return len(held.decisions) == len(found)
 
-    def _start_round_cycles(self, looping: Sequence[int]) -> None:
-        """Assume a point at every corner, drop those that have no way on, and then find their values."""
-        for node in looping:
-            self.points[node] = {corner: Held(node, corner) for corner in self.frame.corners[node]}
-        while True:
-            assumed = [held for node in looping for held in self.points[node].values()]
-            if not (
-                failed := [held for held in assumed if not self._decide(held)]
-                or settle(self._problem, assumed)
+    def _close_the_cycles(self, states: Iterable[tuple[int, Point]]) -> None:
+        """Assume a point at each state that has none, drop those with no way on, and find their values."""
+        points, known = self.points, [dict(node) for node in self.points]
+        assumed = [points[node].setdefault(x, Held(node, x)) for node, x in states if x not in points[node]]
+        try:
+            while failed := [held for held in assumed if not self._decide(held)] or settle(
+                self._problem, assumed
             ):
-                return
-            for held in failed:
-                del self.points[held.node][Point(held.vector)]
+                for held in failed:
+                    assumed.remove(held)
+                    del points[held.node][Point(held.vector)]
+        except BaseException:
+            # An assumed value must not outlive a time limit or Ctrl-C.
+            self.points = known
+            raise

@@ -127,6 +127,8 @@ class Driver:
                 and course.has_stalled
             ):
                 return Result("limit", message=explanations.no_decision(self.problem))
+            if reason and course.bound is None and self.problem.is_cyclic:
+                return Result("limit", message=obstacles.no_floor(self.problem, self.engine.bounds) or reason)
             if reason:
                 return Result(
                     "estimated" if course.is_large and course.bound is not None else "limit", message=reason

@@ -1,6 +1,7 @@
-"""What stood in the way of points, and so of the second bound."""
+"""What stood in the way of a bound."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 from ddpref.exact.stage import stage_problem
 from ddpref.inner.frame import Frame
@@ -9,8 +10,26 @@ from ddpref.model.cuts import Point
 from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
 from ddpref.runs.record import Hull
+from ddpref.runs.trees import recurrent
 from ddpref.runs.wording import state_text
 from ddpref.solving.whole import large_solver
+
+
+def no_floor(problem: Problem, bounds: Sequence[Fraction | None]) -> str:
+    """Cuts round a cycle need a flat bound to start from. Nothing if they have one."""
+    for node in (node for node in reversed(recurrent(problem)) if bounds[node] is None):
+        free = [
+            name for name, span in zip(problem.states, problem.domains[node].box, strict=True) if None in span
+        ]
+        mend = (
+            f'Bound the state "{free[0]}" on both sides' if free else "Bound the variables that have a cost"
+        )
+        return (
+            f"No {'lower' if problem.sense == 'min' else 'upper'} bound was found: round a cycle, cuts "
+            f'start from a constant bound on the cost after node "{problem.names[node]}", and none is known. '
+            f"{mend}."
+        )
+    return ""
 
 
 def no_ceiling(problem: Problem, frame: Frame, hulls: Sequence[Hull]) -> str:
