@@ -1,7 +1,8 @@
-"""The oracle's long measurements: python tests/benchmarks/oracle.py faults|right|audits
+"""The oracle's long measurements: python tests/benchmarks/oracle.py faults|right|graphs|audits
 
 faults: each fault planted in the solver of docs/solvers.md, under the default `ddpcheck test`.
 right:  that solver as it is, and the HiGHS engine, on many random problems.
+graphs: the same on graphs, under risk measures and round cycles.
 audits: the cuts of three large runs.
 
 CPU times include the solver's. The exit status is 1 if a fault is missed or a false alarm is raised.
@@ -15,6 +16,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
@@ -41,15 +43,23 @@ def faults():
         stages = {
             f["check"]: len(json.loads(Path(f["problem"]).read_text())["nodes"]) for f in report["failures"]
         }
-        print(f"{name:38} {times}  stages after shrinking: {stages or 'MISSED'}", flush=True)
+        print(f"{name:38} {times}  nodes after shrinking: {stages or 'MISSED'}", flush=True)
         yield bool(stages)
 
 
 def right():
-    Path("solver.py").write_text(planted.source())
     runs = [(SOLVER, "linear", 2000), (SOLVER, "stochastic", 200)]
     runs += [(ENGINE, "linear", 2000), (ENGINE, "stochastic", 200), (ENGINE, "convex", 200)]
+    return unaccused(runs)
+
+
+def graphs():
+    return unaccused(product((SOLVER, ENGINE), ("markov", "risk", "cyclic"), [100]))
+
+
+def unaccused(runs):
     for solver, family, examples in runs:
+        Path("solver.py").write_text(planted.source(family=family))
         report, times = ddpcheck("test", "--solver", solver, "--family", family, "--examples", str(examples))
         print(f"{solver[-9:]} {family:10} {times}  {report}", flush=True)
         yield report["passed"]
@@ -67,7 +77,7 @@ def audits():
 
 
 if __name__ == "__main__":
-    measurements = {"faults": faults, "right": right, "audits": audits}
+    measurements = {"faults": faults, "right": right, "graphs": graphs, "audits": audits}
     if not sys.argv[1:] or not measurements.keys() >= set(sys.argv[1:]):
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as folder:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ddpcheck.cli.options import Json, Relax, Risk, Seed, import_function, load_problem, parse_number
+from ddpcheck.cli.options import Json, Relax, Risk, Seed, import_function, load_problem, parse_number, say_relaxed
 from ddpcheck.cli.output import Status, emit, plain, say, table
 from ddpcheck.cli.progress import progress
 from ddpref.model.errors import InputError
@@ -25,7 +25,7 @@ REMARKS_SHOWN = 5
 def test(
     solver: Annotated[str, typer.Option("--solver", metavar="COMMAND", help=SOLVER_HELP)],
     family: Annotated[
-        Literal["linear", "convex", "stochastic"], typer.Option(help="The kind of problems to ask.")
+        Literal["linear", "convex", "stochastic", "markov", "risk", "cyclic"], typer.Option(help="The kind of problems to ask.")
     ] = "linear",
     examples: Annotated[
         int, typer.Option(metavar="N", min=0, help="How many random problems follow the pointed ones.")
@@ -56,6 +56,9 @@ def test(
     from ddpcheck.conformance.suite import run_suite
 
     allowed = checked_tolerance(parse_number(tolerance, "--tolerance"))
+    if problem is None and (risk or relax):
+        flag, advice = ("--risk", ", or use --family risk") if risk else ("--relax", "")
+        raise InputError(f"{flag} applies to the file that --problem names; give one{advice}")
     _check_folder(out)
     setup = Setup(_solver(solver, jobs), family, allowed, timeout)
     given = None if problem is None else _fair(load_problem(problem, risk, relax), timeout)
@@ -67,6 +70,7 @@ def test(
             f"{error}. To test a solver that may end its process, give it as a command"
         ) from None
 
+    relaxed = say_relaxed(given) if given else {"relaxed": False}
     failures = []
     for failure in report.failures:
         saved = save(failure, setup, solver, out)
@@ -75,7 +79,8 @@ def test(
     _summarise(report)
     if as_json:
         counts = {"problems": report.problems, "skipped": report.skipped.total(), "checked": +report.checked}
-        emit({"passed": report.passed, "failures": failures, **counts, "warnings": list(report.warnings)})
+        remarks = {"warnings": list(report.warnings), **relaxed}
+        emit({"passed": report.passed, "failures": failures, **counts, **remarks})
     return Status.FAULT if failures else Status.OK if report.passed else Status.NO_ANSWER
 
 

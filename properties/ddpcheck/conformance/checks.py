@@ -1,6 +1,6 @@
 """The checks on one reply. None asks for anything that a right solver may do otherwise."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from ddpcheck.auditing.causes import CAUSES
@@ -15,6 +15,8 @@ from ddpref.lp.rounding import rounded
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.runs.failures import Undecided
 from ddpref.runs.wording import number
+
+WIDE = Fraction(1, 10**3)
 
 
 @dataclass
@@ -33,13 +35,16 @@ class Findings:
 def check_bounds(
     request: Request, reply: Reply, tolerance: Fraction, is_stochastic: bool, found: Findings
 ) -> None:
-    least, most = request.optimum
-    margin = tolerance * request.size
+    least, most = request.optimum.ends
+    margin = tolerance * request.optimum.size
     is_exact = least is not None and least == most
     optimum = (
         f"The optimum is {number(least or ZERO)}" if is_exact else f"The optimum has {_ends(least, most)}"
     )
-    found.checked.add("bounds")
+    if None not in (reply.lower, most) or None not in (reply.upper, least):
+        found.checked.add("bounds")
+    if least is None or most is None or most - least > max(request.gap, WIDE * request.optimum.size):
+        found.warnings.append("The optimum was only loosely enclosed, so a wrong bound may have passed.")
     if reply.lower is not None and most is not None and reply.lower > most + margin:
         found.faults["bounds"] = f"{optimum}, but the solver's lower bound is {number(reply.lower)}."
     elif reply.upper is not None and least is not None and reply.upper < least - margin:
@@ -67,7 +72,9 @@ def _ends(lower: Fraction | None, upper: Fraction | None) -> str:
 
 def check_cuts(request: Request, reply: Reply, tolerance: Fraction, found: Findings, *, hint: bool) -> None:
     """It reports the latest node that has an invalid cut, since earlier ones inherit its errors."""
-    cuts, sweep = reply.cuts, Sweep(request.problem, tolerance)
+    # The solver was sent the relaxation alone, so no integer variable can excuse a cut.
+    problem = replace(request.problem, relaxed=False) if request.problem.relaxed else request.problem
+    cuts, sweep = reply.cuts, Sweep(problem, tolerance)
     invalid: dict[int, Ruling] = {}
     for position, ruling in sweep.rulings(cuts) if cuts else ():
         if invalid and cuts[position].stage < cuts[min(invalid)].stage:
@@ -81,9 +88,9 @@ def check_cuts(request: Request, reply: Reply, tolerance: Fraction, found: Findi
     if invalid:
         causes = causes_of(sweep, cuts, invalid) if hint else {}
         first = min(invalid, key=lambda position: (causes.get(position) is None, position))
-        row = verdict_on(request.problem, cuts[first], invalid[first])
+        row = verdict_on(problem, cuts[first], invalid[first])
         found.hint = CAUSES.get(causes.get(first) or "", "")
-        found.faults["cuts"] = explanation(request.problem, row)
+        found.faults["cuts"] = explanation(problem, row)
 
 
 def check_trajectory(request: Request, reply: Reply, tolerance: Fraction, found: Findings) -> None:
@@ -103,7 +110,7 @@ def check_trajectory(request: Request, reply: Reply, tolerance: Fraction, found:
     key, claimed = ("upper", reply.upper) if sign > 0 else ("lower", reply.lower)
     if claimed is None:
         # A solver that stops on its bound alone can be right and still have such a trajectory.
-        optimum = request.optimum.scaled(sign * ONE).upper
+        optimum = request.optimum.ends.scaled(sign * ONE).upper
         if optimum is not None and cost.value > optimum + request.gap + cost.margin:
             found.warnings.append(
                 f'A trajectory was not optimal, and there was no "{key}" to compare it with.'

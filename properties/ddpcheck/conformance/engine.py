@@ -3,18 +3,22 @@
 from typing import Any
 
 from ddpref.formats.cuts import cuts_of, cuts_to_json
+from ddpref.formats.risk import with_risk
 from ddpref.formats.sof import problem_from_sof
-from ddpref.model.numbers import rational
+from ddpref.model.numbers import ZERO, rational
 from ddpref.runs.options import Options
 from ddpref.solving import solve
 
 
 def highs(request: dict[str, Any]) -> dict[str, object]:
-    problem = problem_from_sof(request["problem"])
+    measures = {name: " + ".join(map(_term, parts)) for name, parts in request.get("risk", {}).items()}
+    problem = with_risk(problem_from_sof(request["problem"]), measures)
     options = Options(
         bound=rational(request["bound"]),
         gap=rational(request["gap"]),
         max_iterations=request["max_iterations"],
+        # Round a cycle, it then goes on until the gap closes, and not only until its bound stalls.
+        relative_gap=ZERO if problem.is_cyclic else None,
     )
     result = solve(problem, options, engine="highs")
     if result.run is None or not result.iterations:
@@ -29,3 +33,7 @@ def highs(request: dict[str, Any]) -> dict[str, object]:
         steps = result.run.iterations[min(walked)[1]].steps
         reply["trajectory"] = [dict(zip(problem.states, map(float, s.outgoing), strict=True)) for s in steps]
     return reply
+
+
+def _term(part: dict[str, float]) -> str:
+    return f"{part['share']}*avar({part['beta']})" if part["beta"] else f"{part['share']}*worst"

@@ -10,6 +10,7 @@ from ddpcheck.campaigns.shrinking import shrunk
 from ddpcheck.conformance.checks import Findings, check_bounds, check_cuts, check_trajectory
 from ddpcheck.conformance.faults import Fault
 from ddpcheck.conformance.functions import Function, SolverFunction
+from ddpcheck.conformance.pointed import FAMILIES
 from ddpcheck.conformance.programs import Program
 from ddpcheck.conformance.replies import read_reply
 from ddpcheck.conformance.requests import Request
@@ -23,6 +24,7 @@ Solver = str | Sequence[str] | SolverFunction
 TOLERANCE = Fraction(1, 10**6)
 TIMEOUT, MAX_TIMEOUT = 30.0, 10**6
 REPEATS = 3
+HAS_RISK = 'The request has a risk measure, under "risk". A solver that takes none should answer "unsupported".'
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,14 @@ class Setup:
     timeout: float = TIMEOUT
 
     def __post_init__(self) -> None:
-        require_choice("the family", self.family, ("linear", "convex", "stochastic"))
+        require_choice("the family", self.family, tuple(FAMILIES))
         if not 0 < self.timeout <= MAX_TIMEOUT:
             raise InputError(f"the timeout must be above 0 and at most {MAX_TIMEOUT:,} seconds")
+
+    @property
+    def is_stochastic(self) -> bool:
+        """Then the solver may sample, even where shrinking has left a single path."""
+        return self.family not in ("linear", "convex")
 
 
 @dataclass
@@ -74,9 +81,11 @@ class Examiner:
 
     def examine(self, problem: Problem, only: str | None = None) -> Exchange:
         """With `only`, slow checks other than that one are left out."""
-        setup, exchange = self._setup, Exchange(Request.of(problem))
-        request, found = exchange.request, exchange.found
-        is_stochastic = setup.family == "stochastic" or any(len(s.outcomes) > 1 for s in problem.stages)
+        return self._ask(Request.of(problem), only)
+
+    def _ask(self, request: Request, only: str | None) -> Exchange:
+        setup, problem, exchange = self._setup, request.problem, Exchange(request)
+        found, is_stochastic = exchange.found, setup.is_stochastic or not _is_one_path(problem)
         line, started = request.line, time.monotonic()
         try:
             exchange.line = self._solver.ask(line)
@@ -107,7 +116,7 @@ class Examiner:
         smallest, deadline = failure.exchange, time.monotonic() + seconds
         self._solver.stop()
         for _ in range(REPEATS):
-            again = self.examine(problem, check)
+            again = self._ask(failure.exchange.request, check)
             if check not in again.found.faults:
                 return _unrepeatable(failure)
             if again.timed_out:
@@ -133,8 +142,15 @@ class Examiner:
         # On a shrunk problem too many changes would mend a cut.
         if check == "cuts" and (hint := failure.exchange.found.hint):
             lines.append(f"A hint from an invalid cut of {failure.origin}. {hint}")
+        lines += [HAS_RISK] * bool(smallest.request.risk)
         lines += ["Asked the same problem again, it failed with other numbers."] * varies
         return replace(failure, message="\n".join(lines), exchange=smallest)
+
+
+def _is_one_path(problem: Problem) -> bool:
+    """As it is written: a solver may follow an edge or an outcome of weight 0."""
+    is_line = all(len(targets) == 1 and all(targets.values()) for targets in problem.edges.values())
+    return is_line and not problem.is_cyclic and all(len(stage.outcomes) == 1 for stage in problem.stages)
 
 
 def _unrepeatable(failure: Failure) -> Failure:

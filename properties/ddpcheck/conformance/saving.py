@@ -7,10 +7,12 @@ from typing import NamedTuple
 from ddpcheck.campaigns.drawing import fingerprint
 from ddpcheck.conformance.examiner import TIMEOUT, TOLERANCE, Failure, Setup
 from ddpref.formats.files import parse_json
+from ddpref.formats.risk import risk_text
 from ddpref.formats.saving import json_text, write_text
 from ddpref.formats.writers import write_problem
 from ddpref.model.errors import InputError
 from ddpref.model.numbers import readable
+from ddpref.model.problem import Problem
 
 FORMAT, VERSION = "ddpcheck failure", 1
 LOG_LINES_SHOWN = 12
@@ -27,9 +29,9 @@ def save(failure: Failure, setup: Setup, solver_name: str, folder: Path) -> Save
     exchange, request = failure.exchange, failure.exchange.request
     stem = f"{failure.check}-{fingerprint(request.line)[:8]}"
     problem, report = folder / f"{stem}.sof.json", folder / f"{stem}.report.json"
-    replay = shlex.join(_replay(setup, solver_name, problem))
+    replay = shlex.join([*_replay(setup, solver_name, problem), *_risk_flags(request.problem)])
     write_problem(request.problem, problem)
-    exact = {"lower": request.optimum.lower, "upper": request.optimum.upper, "trajectory": request.trajectory}
+    exact = {**request.optimum.ends._asdict(), "trajectory": request.optimum.trajectory}
     fields = {
         "format": FORMAT,
         "version": VERSION,
@@ -40,6 +42,7 @@ def save(failure: Failure, setup: Setup, solver_name: str, folder: Path) -> Save
         "reply": _reply(exchange.line),
         "exact": exact,
         "log": exchange.log,
+        "relaxed": request.problem.relaxed,
     }
     write_text(report, json_text(fields, depth=2) + "\n")
     return Saved(problem, report, replay)
@@ -57,7 +60,7 @@ def _reply(line: str | None) -> object:
 
 def _replay(setup: Setup, solver_name: str, problem: Path) -> list[str]:
     words = ["ddpcheck", "test", "--solver", solver_name, "--problem", str(problem)]
-    if setup.family == "stochastic":
+    if setup.is_stochastic:
         words += ["--family", setup.family]
     if setup.tolerance != TOLERANCE:
         words += ["--tolerance", readable(setup.tolerance)]
@@ -66,9 +69,17 @@ def _replay(setup: Setup, solver_name: str, problem: Path) -> list[str]:
     return words
 
 
+def _risk_flags(problem: Problem) -> list[str]:
+    """StochOptFormat has no place for a measure."""
+    texts = {name: risk_text(risk) for name, risk in problem.risk.items()}
+    is_uniform = len(texts) == len(problem.stages) and len(set(texts.values())) == 1
+    values = {*texts.values()} if is_uniform else [f"{name}={text}" for name, text in texts.items()]
+    return [word for value in values for word in ("--risk", value)]
+
+
 def description(failure: Failure, saved: Saved) -> str:
     problem, log = failure.exchange.request.problem, failure.exchange.log[-LOG_LINES_SHOWN:]
-    counts = ((len(problem.stages), "stage"), (len(problem.states), "state"))
+    counts = ((len(problem.stages), "stage" if problem.is_chain else "node"), (len(problem.states), "state"))
     size = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
     lines = [
         *failure.message.split("\n"),

@@ -117,6 +117,9 @@ def random_problems(family: str, examples: int, seed: int) -> list[Problem]:
         "stochastic": strategies.stochastic_problems(doubles=True).filter(
             lambda p: any(len(stage.outcomes) > 1 for stage in p.stages)
         ),
+        "markov": strategies.markov_problems(doubles=True).filter(lambda p: not p.is_chain),
+        "risk": strategies.risk_problems(doubles=True).filter(lambda p: not p.is_neutral),
+        "cyclic": strategies.cyclic_problems(doubles=True).filter(lambda p: p.is_cyclic),
     }[family]
     return drawn(problems, examples=examples, seed=seed)
 

@@ -1,11 +1,6 @@
-"""Small problems, each aimed at something that real solvers get wrong.
-
-Every number is exactly a double. Every stage is feasible from every state that it can start in.
-"""
+"""Pointed problems whose stages follow each other."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cache
 
 from ddpref.build import Model, between, exp, log, norm
 from ddpref.build.model import StageBuilder
@@ -13,12 +8,7 @@ from ddpref.build.terms import Term
 from ddpref.model.problem import Problem, Sense
 
 
-@cache
-def pointed_problems(family: str) -> tuple[Problem, ...]:
-    return tuple(replace(make(), name=make.__name__.replace("_", "-")) for make in FAMILIES[family])
-
-
-def _store(
+def store(
     stage: StageBuilder, demand: object, *, most: float | None = 8, keep: object = 1
 ) -> tuple[Term, Term, Term]:
     """Stock as it comes in and goes out, and what is bought to meet the demand."""
@@ -32,7 +22,7 @@ def _buying(sense: Sense, extra: Callable[[int, Term], object], most: float | No
     model = Model(sense)
     for t, (price, demand) in enumerate([(1, 2), (3, 3), (6, 4)]):
         stage = model.stage()
-        before, after, buy = _store(stage, demand, most=most)
+        before, after, buy = store(stage, demand, most=most)
         stage.cost((price * buy + after / 2 + extra(t, before)) * (1 if sense == "min" else -1))
     return model.problem()
 
@@ -141,12 +131,12 @@ def long_horizon() -> Problem:
     model = Model()
     for t in range(12):
         stage = model.stage()
-        _, after, buy = _store(stage, 1 + t % 3, keep=0.75)
+        _, after, buy = store(stage, 1 + t % 3, keep=0.75)
         stage.cost((1 + t * 3 % 7) * buy + after / 4)
     return model.problem()
 
 
-def _gambling(
+def gambling(
     sense: Sense = "min",
     chances: Sequence[float] = (0.625, 0.25, 0.125),
     *,
@@ -157,34 +147,34 @@ def _gambling(
     model = Model(sense)
     for t, price in enumerate((1, 3, 6)):
         stage = model.stage(discount=discount if t else 1)
-        _, after, buy = _store(stage, stage.random("demand", (1, 4, 7), chances) if t >= random_from else 2)
+        _, after, buy = store(stage, stage.random("demand", (1, 4, 7), chances) if t >= random_from else 2)
         stage.cost((price * buy + after / 2 - income) * (1 if sense == "min" else -1))
     return model.problem()
 
 
 def unequal_probabilities() -> Problem:
-    return _gambling()
+    return gambling()
 
 
 def zero_probability() -> Problem:
-    return _gambling(chances=(0.75, 0, 0.25))
+    return gambling(chances=(0.75, 0, 0.25))
 
 
 def random_first_stage() -> Problem:
-    return _gambling(random_from=0)
+    return gambling(random_from=0)
 
 
 def random_gains() -> Problem:
     """Losing weight raises a negative cost, so such a fault shows as a bound that is wrong, not only weak."""
-    return _gambling(income=64)
+    return gambling(income=64)
 
 
 def discounts() -> Problem:
-    return _gambling(discount=0.5)
+    return gambling(discount=0.5)
 
 
 def discounted_maximisation() -> Problem:
-    return _gambling("max", income=64, discount=0.75)
+    return gambling("max", income=64, discount=0.75)
 
 
 def random_coefficients() -> Problem:
@@ -192,7 +182,7 @@ def random_coefficients() -> Problem:
     for t in range(3):
         stage = model.stage()
         random = stage.outcomes({"keep": (1, 0.5), "price": (1 + t, 2 + 3 * t)}, (0.25, 0.75))
-        _, after, buy = _store(stage, 3, keep=random["keep"])
+        _, after, buy = store(stage, 3, keep=random["keep"])
         stage.cost(random["price"] * buy + after / 4)
     return model.problem()
 
