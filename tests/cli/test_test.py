@@ -12,6 +12,11 @@ from ddpcheck.conformance import examiner, suite
 from ddpref import load
 from support import CASES
 
+INTEGER = """states.x = { initial = 0, lower = 0, upper = 2.5, integer = true }
+[[stages]]
+cost = "-x.out"
+"""
+
 
 @pytest.fixture(autouse=True)
 def elsewhere(tmp_path, monkeypatch):
@@ -39,6 +44,26 @@ def test_a_failure_is_shrunk_and_saved_and_replays_until_it_is_mended():
     assert "the height at zero" in failure["message"]
     Path("my solver.py").write_text(planted.source())
     assert run(*replay).status == 0
+
+
+def test_a_risk_averse_failure_replays_with_its_measure():
+    Path("careless.py").write_text(planted.source("measure ignored"))
+    [failure] = run("test", "--solver", "careless:solve", "--family", "risk", "--json").json["failures"]
+    replay = shlex.split(failure["replay"])[1:]
+    assert len(load(failure["problem"]).stages) == 2 and "risk measure" in failure["message"]
+    assert json.loads(Path(failure["report"]).read_text())["request"]["risk"] == {
+        "1": [{"share": 1, "beta": 0.25}]
+    }
+    assert run(*replay, "--json").json["failures"] == [failure]
+    assert run(*replay[: replay.index("--risk")]).status == 0
+
+
+def test_a_relaxation_is_said_to_be_one():
+    Path("whole.toml").write_text(INTEGER)
+    words = ["test", "--solver", "ddpcheck.conformance.engine:highs", "--problem", "whole.toml"]
+    assert run(*words).status == 2
+    ran = run(*words, "--relax", "--json")
+    assert (ran.status, ran.json["relaxed"]) == (0, True) and "Relaxed:" in ran.err
 
 
 def test_the_replay_names_a_function_as_it_was_given():
@@ -117,6 +142,8 @@ def test_the_commands_defaults_are_the_librarys():
         (["--solver", "true", "--timeout", "0"], "timeout"),
         (["--solver", "true", "--examples", "-1"], "--examples"),
         (["--solver", "true", "--out", __file__], "--out"),
+        (["--solver", "true", "--risk", "worst"], "--family risk"),
+        (["--solver", "true", "--relax"], "--problem"),
     ],
 )
 def test_bad_usage_is_refused(flags, words):

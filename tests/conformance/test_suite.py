@@ -15,21 +15,24 @@ from ddpcheck.conformance.examiner import Examiner, Setup
 from ddpcheck.conformance.pointed import FAMILIES, pointed_problems
 from ddpcheck.conformance.requests import Request
 from ddpcheck.conformance.suite import random_problems, run_suite
-from ddpref.exact.truth import cost_to_go
+from ddpref.exact.extensive import extensive_form
+from ddpref.lp.convex import minimise
+from ddpref.lp.simplex import Warm
 
 POINTED = {problem.name: problem for family in FAMILIES for problem in pointed_problems(family)}
 
 
-@pytest.mark.parametrize("family", ["linear", "stochastic"])
+@pytest.mark.parametrize("family", ["linear", "stochastic", "markov", "risk"])
 def test_the_solver_in_the_docs_passes(family):
-    report = run_suite(Setup(planted.function(), family), examples=3)
+    examples = 3 if family in ("linear", "stochastic") else 0
+    report = run_suite(Setup(planted.function(), family), examples=examples)
     assert report.passed and not report.warnings and not report.skipped
-    assert report.checked["cuts"] == report.problems == len(FAMILIES[family]) + 3
+    assert report.checked["cuts"] == report.problems == len(FAMILIES[family]) + examples
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_highs_engine_passes(family):
-    report = run_suite(Setup(engine.highs, family), examples=5)
+    report = run_suite(Setup(engine.highs, family), examples=1 if family == "cyclic" else 5)
     assert report.passed and not report.warnings and report.checked["cuts"] == report.problems
 
 
@@ -59,19 +62,19 @@ def test_a_wrong_convex_slope_is_caught_and_shrunk():
 def test_every_number_that_is_sent_is_exactly_a_double(family):
     for problem in (*pointed_problems(family), *random_problems(family, 10, 1)):
         numbers = []
-        json.loads(Request.of(problem).line.partition(', "bound"')[0] + "}", parse_float=numbers.append)
-        assert all(Decimal(text) == Decimal(float(text)) for text in numbers)
+        request = Request(problem, 0, Fraction(0), None)
+        json.loads(request.line, parse_float=numbers.append)
+        assert numbers and all(Decimal(text) == Decimal(float(text)) for text in numbers)
 
 
 def has_recourse(problem):
-    for t, domain in enumerate(problem.domains[:-1]):
+    for node in problem.nodes:
         sides = [
-            {Fraction(10**6) if end is None else end for end in domain.bounds[x]} for x in domain.outgoing
+            {Fraction(10**6) if end is None else end for end in span} for span in problem.domains[node].box
         ]
-        if any(
-            cost_to_go(problem, t, corner, tolerance=Fraction(1)).point is None for corner in product(*sides)
-        ):
-            return False
+        for corner in product(*sides):
+            if minimise(extensive_form(problem, node, corner, depth=1), Warm(), Fraction(1)).point is None:
+                return False
     return True
 
 

@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ddpcheck.cli.options import Json, Relax, Risk, Seed, import_function, load_problem, parse_number, say_relaxed
+from ddpcheck.cli.options import (
+    Json,
+    Relax,
+    Risk,
+    Seed,
+    import_function,
+    load_problem,
+    parse_number,
+    say_relaxed,
+)
 from ddpcheck.cli.output import Status, emit, plain, say, table
 from ddpcheck.cli.progress import progress
 from ddpref.model.errors import InputError
@@ -25,7 +34,8 @@ REMARKS_SHOWN = 5
 def test(
     solver: Annotated[str, typer.Option("--solver", metavar="COMMAND", help=SOLVER_HELP)],
     family: Annotated[
-        Literal["linear", "convex", "stochastic", "markov", "risk", "cyclic"], typer.Option(help="The kind of problems to ask.")
+        Literal["linear", "convex", "stochastic", "markov", "risk", "cyclic"],
+        typer.Option(help="The kind of problems to ask."),
     ] = "linear",
     examples: Annotated[
         int, typer.Option(metavar="N", min=0, help="How many random problems follow the pointed ones.")

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from ddpcheck.conformance.solving import solved
 from ddpref.formats.cuts import cuts_of, cuts_to_json
 from ddpref.formats.risk import with_risk
 from ddpref.formats.sof import problem_from_sof
 from ddpref.model.numbers import ZERO, rational
 from ddpref.runs.options import Options
-from ddpref.solving import solve
 
 
 def highs(request: dict[str, Any]) -> dict[str, object]:
@@ -20,7 +20,7 @@ def highs(request: dict[str, Any]) -> dict[str, object]:
         # Round a cycle, it then goes on until the gap closes, and not only until its bound stalls.
         relative_gap=ZERO if problem.is_cyclic else None,
     )
-    result = solve(problem, options, engine="highs")
+    result = solved(problem, options)
     if result.run is None or not result.iterations:
         raise RuntimeError(f"{result.status}: {result.message}")
     sides = {"lower": result.lower, "upper": result.upper}

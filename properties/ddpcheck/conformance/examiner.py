@@ -24,7 +24,9 @@ Solver = str | Sequence[str] | SolverFunction
 TOLERANCE = Fraction(1, 10**6)
 TIMEOUT, MAX_TIMEOUT = 30.0, 10**6
 REPEATS = 3
-HAS_RISK = 'The request has a risk measure, under "risk". A solver that takes none should answer "unsupported".'
+HAS_RISK = (
+    'The request has a risk measure, under "risk". A solver that takes none should answer "unsupported".'
+)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ddpcheck.auditing.horizons import least
+from ddpcheck.conformance.solving import solved
 from ddpref.exact.extensive import extensive_form, form_of
 from ddpref.exact.tree import Place, Tree, unrolled
 from ddpref.lp import convex
@@ -16,7 +17,6 @@ from ddpref.model.problem import Branch, Problem
 from ddpref.runs.failures import Undecided
 from ddpref.runs.options import Options
 from ddpref.runs.trees import is_walkable
-from ddpref.solving import solve
 
 ENCLOSING = Options(relative_gap=Fraction(1, 10**6), gap=Fraction(1, 10**6), time_limit=30)
 
@@ -40,9 +40,7 @@ def optimum_of(problem: Problem) -> Optimum:
 def _enclosed(problem: Problem) -> Optimum:
     # No plan is at hand, so the floor stands for the gains that may cancel its costs.
     gains = -floor_of(problem)
-    result = solve(problem, ENCLOSING, engine="highs", prove=True)
-    if result.message.startswith("Interrupted"):
-        raise KeyboardInterrupt
+    result = solved(problem, ENCLOSING, prove=True)
     if result.status not in ("optimal", "within_gap", "estimated", "limit"):
         raise _no_optimum(f"ends with the status {result.status}")
     ends = Range(result.lower if result.lower_proved else None, result.upper if result.upper_proved else None)
@@ -63,9 +61,11 @@ def _of_the_whole_tree(problem: Problem) -> Optimum:
             for [place] in unrolled(problem).levels
         ]
     # A measure hides the stages' terms in totals. A tree with a depth takes the mean, which shows them.
-    costs = [form.cost] + ([] if problem.is_neutral else [extensive_form(problem, depth=len(problem.nodes)).cost])
+    costs = [form.cost] + (
+        [] if problem.is_neutral else [extensive_form(problem, depth=len(problem.nodes)).cost]
+    )
     terms = (abs(c * minimum.relaxed.point[name]) for cost in costs for name, c in cost.terms.items())
-    size = sum(terms, 1 + sum(abs(cost.constant) for cost in costs))
+    size = sum(terms, ONE + sum(abs(cost.constant) for cost in costs))
     return Optimum(Range(minimum.lower, minimum.upper).scaled(ONE * problem.sign), size, trajectory)
 
 

@@ -72,7 +72,8 @@ def unequal_paths() -> Problem:
     """One path ends early, and one skips a stage. The names are in no order of time."""
     markets = {"start": (1, [2]), "quit": (2, [1]), "wait": (3, [3]), "end": (7, [2, 6])}
     return _graph(
-        markets, {None: {"start": 1}, "start": {"end": 0.25, "quit": 0.125, "wait": 0.625}, "wait": {"end": 1}}
+        markets,
+        {None: {"start": 1}, "start": {"end": 0.25, "quit": 0.125, "wait": 0.625}, "wait": {"end": 1}},
     )
 
 
