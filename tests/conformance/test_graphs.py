@@ -9,6 +9,7 @@ import pytest
 import planted
 from ddpcheck.conformance import engine, optima
 from ddpcheck.conformance.examiner import Examiner, Setup
+from ddpcheck.conformance.pointed import pointed_problems
 from ddpcheck.conformance.requests import Request
 from ddpcheck.conformance.suite import run_suite
 from ddpref import Model, load
@@ -99,7 +100,7 @@ def test_a_cycle_is_held_to_its_optimum(reply, is_wrong):
 def test_a_bound_is_wrong_only_beyond_the_far_end_of_what_is_proved(monkeypatch):
     def enclosed(*, is_upper_proved):
         result = Result("estimated", F(4), F(7), True, is_upper_proved)
-        monkeypatch.setattr(optima, "solve", lambda *args, **keywords: result)
+        monkeypatch.setattr(optima, "solved", lambda *args, **keywords: result)
 
     enclosed(is_upper_proved=True)
     for reply, faults in [({"lower": 7}, []), ({"upper": 4}, []), ({"lower": 7.1}, ["bounds"])]:
@@ -110,12 +111,23 @@ def test_a_bound_is_wrong_only_beyond_the_far_end_of_what_is_proved(monkeypatch)
     assert "bounds" in found({"upper": 3}, LOOP).faults
 
 
-def test_ctrl_c_while_the_optimum_is_enclosed_ends_the_run(monkeypatch):
+@pytest.mark.parametrize("family", ["linear", "cyclic"])
+def test_ctrl_c_within_the_engine_ends_the_run(family, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("ddpref.solving.stopping.Course.add", interrupt)
-    assert run_suite(Setup(engine.highs), problem=LOOP).interrupted
+    solver = engine.highs if family == "linear" else lambda request: {"lower": 0}
+    assert run_suite(Setup(solver), problem=pointed_problems(family)[1]).interrupted
+
+
+def test_round_a_cycle_a_cut_that_is_not_proved_in_time_is_a_warning():
+    reply = {"lower": 6, "cuts": [{"node": "a", "single_cuts": [{"intercept": 3, "coefficients": {}}]}]}
+    setup = Setup(lambda request: reply, cycle_seconds=1e-9)
+    hurried = Examiner(setup).examine(LOOP).found
+    assert not hurried.faults and "cuts" not in hurried.checked and "time" in hurried.warnings[0]
+    given = run_suite(setup, problem=LOOP)
+    assert given.checked["cuts"] == 1 and not given.warnings
 
 
 def test_a_cut_is_held_to_the_relaxation_that_was_sent():

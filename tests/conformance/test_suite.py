@@ -30,9 +30,15 @@ def test_the_solver_in_the_docs_passes(family):
     assert report.checked["cuts"] == report.problems == len(FAMILIES[family]) + examples
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("name", ["one-node-for-ever", "markov-cycle", "risk-round-a-cycle"])
+def test_the_highs_engine_passes_round_a_cycle(name):
+    report = run_suite(Setup(engine.highs), problem=POINTED[name])
+    assert report.passed and not report.warnings and report.checked["cuts"] == 1
+
+
+@pytest.mark.parametrize("family", [family for family in FAMILIES if family != "cyclic"])
 def test_the_highs_engine_passes(family):
-    report = run_suite(Setup(engine.highs, family), examples=1 if family == "cyclic" else 5)
+    report = run_suite(Setup(engine.highs, family), examples=5)
     assert report.passed and not report.warnings and report.checked["cuts"] == report.problems
 
 

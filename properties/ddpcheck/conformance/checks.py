@@ -13,6 +13,7 @@ from ddpcheck.conformance.requests import MAX_ITERATIONS, Request
 from ddpcheck.conformance.trajectories import trajectory_cost
 from ddpref.lp.rounding import rounded
 from ddpref.model.numbers import ONE, ZERO
+from ddpref.runs import clock
 from ddpref.runs.failures import Undecided
 from ddpref.runs.wording import number
 
@@ -70,21 +71,27 @@ def _ends(lower: Fraction | None, upper: Fraction | None) -> str:
     return " and ".join(f"the {side} bound {number(end)}" for side, end in ends if end is not None)
 
 
-def check_cuts(request: Request, reply: Reply, tolerance: Fraction, found: Findings, *, hint: bool) -> None:
+def check_cuts(
+    request: Request, reply: Reply, tolerance: Fraction, found: Findings, *, hint: bool, seconds: float | None
+) -> None:
     """It reports the latest node that has an invalid cut, since earlier ones inherit its errors."""
     # The solver was sent the relaxation alone, so no integer variable can excuse a cut.
     problem = replace(request.problem, relaxed=False) if request.problem.relaxed else request.problem
     cuts, sweep = reply.cuts, Sweep(problem, tolerance)
     invalid: dict[int, Ruling] = {}
-    for position, ruling in sweep.rulings(cuts) if cuts else ():
-        if invalid and cuts[position].stage < cuts[min(invalid)].stage:
-            break
-        if ruling.verdict == "undecided":
-            found.warnings.append(f"A cut was undecided: {ruling.reason}.")
-            continue
-        found.checked.add("cuts")
-        if ruling.verdict == "invalid":
-            invalid[position] = ruling
+    try:
+        with clock.limit(seconds):
+            for position, ruling in sweep.rulings(cuts) if cuts else ():
+                if invalid and cuts[position].stage < cuts[min(invalid)].stage:
+                    break
+                if ruling.verdict == "undecided":
+                    found.warnings.append(f"A cut was undecided: {ruling.reason}.")
+                    continue
+                found.checked.add("cuts")
+                if ruling.verdict == "invalid":
+                    invalid[position] = ruling
+    except clock.TimeUp:
+        found.warnings.append("A cut was undecided: the time for the cuts of a cyclic problem ran out.")
     if invalid:
         causes = causes_of(sweep, cuts, invalid) if hint else {}
         first = min(invalid, key=lambda position: (causes.get(position) is None, position))

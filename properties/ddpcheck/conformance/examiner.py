@@ -31,10 +31,13 @@ HAS_RISK = (
 
 @dataclass(frozen=True)
 class Setup:
+    """`cycle_seconds` limits the judging of one reply's cuts on a cyclic problem."""
+
     solver: Solver
     family: str = "linear"
     tolerance: Fraction = TOLERANCE
     timeout: float = TIMEOUT
+    cycle_seconds: float | None = 3
 
     def __post_init__(self) -> None:
         require_choice("the family", self.family, tuple(FAMILIES))
@@ -105,7 +108,8 @@ class Examiner:
             found.warnings += reply.warnings
             check_bounds(request, reply, setup.tolerance, is_stochastic, found)
             if only in (None, "cuts"):
-                check_cuts(request, reply, setup.tolerance, found, hint=only is None)
+                seconds = setup.cycle_seconds if problem.is_cyclic else None
+                check_cuts(request, reply, setup.tolerance, found, hint=only is None, seconds=seconds)
             if only in (None, "feasibility", "cost"):
                 check_trajectory(request, reply, setup.tolerance, found)
         return exchange

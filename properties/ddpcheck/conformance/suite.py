@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ddpcheck.campaigns.workers import completed
@@ -49,6 +49,7 @@ def run_suite(
     It stops at the first problem that fails, or with `keep_going` at the first that hangs. After Ctrl-C
     the report has the answers so far.
     """
+    setup = replace(setup, cycle_seconds=None) if problem else setup
     pointed = [problem] if problem else pointed_problems(setup.family)
     origins = ["the given problem" if problem else f'the pointed problem "{p.name}"' for p in pointed]
     origins += [] if problem else [f"random problem {number}" for number in range(1, examples + 1)]

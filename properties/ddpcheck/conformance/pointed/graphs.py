@@ -7,6 +7,7 @@ from ddpref.build import Model
 from ddpref.formats.risk import with_risk
 from ddpref.model.problem import Problem, Sense
 
+Edges = Mapping[str | None, Mapping[str, float]]
 Matrix = Sequence[Sequence[float]]
 # A node's price, and the demands that it may meet.
 Market = tuple[float, Sequence[float]]
@@ -16,7 +17,7 @@ STICKY = [[0.875, 0.125], [0.375, 0.625]]
 
 def _graph(
     markets: Mapping[str, Market],
-    edges: Mapping[str | None, Mapping[str, float]],
+    edges: Edges,
     sense: Sense = "min",
     income: float = 0,
 ) -> Problem:
@@ -79,7 +80,7 @@ def unequal_paths() -> Problem:
 
 def _leaking(sense: Sense, income: float) -> Problem:
     markets = {"1": (1, [2]), "2a": (2, [1]), "2b": (5, [4]), "3": (7, [2, 6])}
-    edges = {None: {"1": 0.875}, "1": {"2a": 0.25, "2b": 0.5}, "2a": {"3": 1}, "2b": {"3": 0.5}}
+    edges: Edges = {None: {"1": 0.875}, "1": {"2a": 0.25, "2b": 0.5}, "2a": {"3": 1}, "2b": {"3": 0.5}}
     return _graph(markets, edges, sense, income)
 
 
@@ -151,7 +152,7 @@ def one_node_for_ever() -> Problem:
 
 
 def _seasons(sense: Sense, income: float) -> Problem:
-    edges = {None: {"summer": 1}, "summer": {"winter": 1}, "winter": {"summer": 0.75}}
+    edges: Edges = {None: {"summer": 1}, "summer": {"winter": 1}, "winter": {"summer": 0.75}}
     return _graph({"summer": (1, [1]), "winter": (6, [3, 7])}, edges, sense, income)
 
 
