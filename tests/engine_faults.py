@@ -128,6 +128,7 @@ TABLE = {
     "feasibility-cuts": (deep_feasibility_cuts, "lml1", LINEAR),
     "between-mean-and-worst": (best_for_worst, "lml1", ("risk",)),
     "avar-1-is-mean": (tails_capped_low, "lml1", ("risk",)),
+    "enclosure": (never_improves, "lml1", ("cyclic",)),
     "bound-monotone": (none_keeps_the_newest, "none", FAMILIES),
     "never-falls": (none_keeps_the_newest, "none", FAMILIES),
 }

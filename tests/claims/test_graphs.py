@@ -24,13 +24,14 @@ def test_guaranteed_claims_hold_on_graphs(family):
         assert held >= {"cut-validity", "convex-and-finite", "convergence", "engines-agree"}
 
 
-def test_on_a_cycle_the_claims_that_need_the_truth_are_undecided():
+def test_on_a_cycle_the_enclosure_stands_in_for_the_claims_that_need_the_truth():
     for problem in drawn(cyclic_problems(max_stages=2, max_nodes=1), examples=2, seed=0):
         report = judge(problem, Scope("lml1", passes="backward"))
         rows = {row.id: row for row in report.rows.values()}
         assert not report.faults and rows["h2"].verdict == "holds"
-        for claim in ("cut-validity", "convergence", "engines-agree"):
-            assert rows[claim].counts == {"undecided": 1}
+        assert rows["enclosure"].verdict == "holds" and "convergence" not in rows
+    [named] = judge(problem, Scope("lml1", passes="backward", only="convergence")).rows.values()
+    assert named.counts == {"undecided": 1}
 
 
 def test_recourse_is_asked_along_each_edge_and_along_no_other():

@@ -7,9 +7,12 @@ import pytest
 
 from ddpcheck import Campaign, Scope, judge
 from ddpcheck.campaigns import witnesses
-from ddpcheck.claims import trial
+from ddpcheck.campaigns.drawing import drawn
+from ddpcheck.claims import enclosure, trial
 from ddpcheck.claims.ledger import CLAIMS
 from ddpcheck.claims.pinned import PINS
+from ddpcheck.claims.truth import Truth
+from ddpcheck.strategies import cyclic_problems
 from ddpref.exact import policy, selection, stage
 from ddpref.formats.risk import with_risk
 from ddpref.model.cuts import Cut
@@ -32,6 +35,7 @@ from engine_faults import (
     oldest_only,
     threshold_without_discount,
 )
+from small_problems import chain, paying
 from support import case
 
 
@@ -164,3 +168,21 @@ def test_a_fault_in_the_average_over_outcomes_is_caught(monkeypatch):
     assert not judge(case("reservoir-random"), scope).refuted
     monkeypatch.setattr(policy, "combined", lambda problem, node, cuts, state: (cuts[0], ()))
     assert len(judge(case("reservoir-random"), scope).faults) == 2
+
+
+def test_an_engine_that_never_improves_refutes_the_enclosure(monkeypatch):
+    never_improves(monkeypatch)
+    rising = chain(paying(lambda before, after: after, lambda before, after: after >= before + 1), lower=0)
+    problem = replace(rising, edges={None: {"1": Fraction(1)}, "1": {"1": Fraction(1, 2)}})
+    [stuck] = judge(problem, Scope("lml1", passes="backward", only="enclosure")).refuted
+    assert "did not shrink" in stuck.witness.message
+
+
+def test_a_cut_above_a_proved_point_refutes_the_enclosure():
+    problem = drawn(cyclic_problems(max_stages=2, max_nodes=1), examples=1, seed=0)[0]
+    options = Scope("lml1", passes="backward").variants("derived", 0)[0]
+    sound = trial.conduct(replace(options, max_iterations=1), Truth(problem, 0), trial.stages_for(problem, 0))
+    [first] = sound.run.iterations
+    high = [replace(step, cut=Cut(step.cut.intercept + 10**6, step.cut.slope)) for step in first.steps]
+    faulty = replace(sound, run=replace(sound.run, iterations=[replace(first, steps=high)]))
+    assert "a proved policy is worth" in next(enclosure.enclosure(faulty))

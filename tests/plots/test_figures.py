@@ -13,6 +13,7 @@ from ddpcheck.plots.sections import section
 from ddpref import Model, Options, solve
 from ddpref.instances import reservoir
 from ddpref.model.cuts import Cut, Point
+from ddpref.runs.record import Hull
 from small_graphs import priced
 from support import case
 
@@ -120,3 +121,20 @@ def test_on_a_graph_each_node_has_its_own_cuts_and_measure(tmp_path):
         name for name in "abcd" if f'After node "{name}", under worst' in (tmp_path / "run.svg").read_text()
     ]
     assert titles == ["a", "c"]
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_points_and_rays_bound_the_function_where_they_reach(sense):
+    problem = two_stages(sense, lambda x: x, lower=-2, upper=9)
+    hull = Hull(
+        [((Fraction(0),), Fraction(4)), ((Fraction(2),), Fraction(0))], [((Fraction(1),), Fraction(3))]
+    )
+    heights = section(problem, 1, []).mixtures(hull, np.array([-1.0, 1, 4]))
+    assert problem.sign * heights == pytest.approx([np.nan, 2, 6], nan_ok=True)
+
+
+def test_a_large_tree_shows_the_room_between_cuts_and_points():
+    run = solve(reservoir(12, 10), Options(max_iterations=2), engine="highs").run
+    drawn = lines(draw_selection, run, section(run.problem, 1, []))
+    assert np.isfinite(drawn[f"points ({len(run.hulls[1].points)})"].get_ydata()).all()
+    assert "upper bound, from the points" in lines(draw_bounds, run)

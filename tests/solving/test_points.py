@@ -153,6 +153,11 @@ def test_a_cycle_has_no_extensive_form():
         solve(load(GRAPHS / "cyclic-one-10.sof.json"), method="extensive")
 
 
+def test_a_cycle_cannot_start_from_no_bound():
+    with pytest.raises(InputError, match="need a bound to start from"):
+        solve(load(GRAPHS / "cyclic-one-10.sof.json"), Options(bound="none"))
+
+
 def test_a_risk_averse_value_gets_no_estimate():
     result = solve(load("reservoir:T=12", risk="avar(1/2)"), Options(max_iterations=2), engine="highs")
     assert (result.status, result.estimate) == ("estimated", None) and "risk-averse" in result.message

@@ -29,6 +29,7 @@ FAMILIES: dict[str, Callable[[], st.SearchStrategy[Problem]]] = {
     "stochastic": strategies.stochastic_problems,
     "markov": strategies.markov_problems,
     "risk": strategies.risk_problems,
+    "cyclic": strategies.cyclic_problems,
 }
 # One linear problem in so many is tried again without its recourse, for the claims that are about that.
 EACH_WITHOUT_RECOURSE = 4
@@ -67,10 +68,11 @@ class Problems:
 
     def __call__(self) -> Harvest:
         harvest = Harvest()
-        unassuming = [claim for claim in self.scope.claims if claim.without]
+        claims = claims_of(self.scope, self.family)
+        unassuming = [claim for claim in claims if claim.without]
         for number, case in enumerate(self._cases()):
-            findings = self._examined(case, self.scope.claims)
-            is_due = number % EACH_WITHOUT_RECOURSE == 0 or unassuming == self.scope.claims
+            findings = self._examined(case, claims)
+            is_due = number % EACH_WITHOUT_RECOURSE == 0 or unassuming == claims
             if unassuming and is_due and case.problem.is_linear:
                 # The first that is drawn is always the simplest.
                 *_, twin = drawn(without_recourse(case.problem), examples=2, seed=f"{self.label} {case.seed}")
@@ -103,9 +105,14 @@ class Problems:
         return drawn(cases, examples=skipped + self.size, seed=f"{self.seed} {self.label}")[skipped:]
 
 
+def claims_of(scope: Scope, family: str | None) -> list[Claim]:
+    return scope.claims_for(measures=family == "risk", large=family == "cyclic")
+
+
 @cache  # Hypothesis holds on to the strategies that it has seen
 def _strategy(family: str, bound: Fraction | str | None) -> st.SearchStrategy[Case]:
-    bounds = ["derived", "none"] if bound is None else [bound]
+    usual = ["derived"] if family == "cyclic" else ["derived", "none"]
+    bounds = usual if bound is None else [bound]
     return st.builds(Case, FAMILIES[family](), st.sampled_from(bounds), st.integers(0, 99))
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import ddpref
 from ddpcheck.campaigns import store
-from ddpcheck.campaigns.batches import FAMILIES, Batch, Orderings, Problems
+from ddpcheck.campaigns.batches import FAMILIES, Batch, Orderings, Problems, claims_of
 from ddpcheck.campaigns.workers import WorkerLost, completed
 from ddpcheck.claims import pinned
 from ddpcheck.claims.judging import empty_rows
@@ -23,10 +23,10 @@ from ddpcheck.claims.scope import Scope
 from ddpref.model.errors import InputError, require_instance
 from ddpref.runs.options import Options, Rule, require_choice
 
-BATCH_SIZES = {"linear": 16, "convex": 4, "stochastic": 16, "markov": 16, "risk": 16}
+BATCH_SIZES = {"linear": 16, "convex": 4, "stochastic": 16, "markov": 16, "risk": 16, "cyclic": 4}
 EXAMPLES = 220
-# These take about twice as long for each problem, so the command draws fewer.
-FEWER_EXAMPLES = {"markov": 100, "risk": 100}
+# These take longer for each problem, so the command draws fewer.
+FEWER_EXAMPLES = {"markov": 100, "risk": 100, "cyclic": 16}
 LINEAR_FOR_EACH_CONVEX = 10
 
 
@@ -97,7 +97,7 @@ class Campaign:
         return {"linear": self.examples - convex, "convex": convex}
 
     def _empty_rows(self) -> dict[Key, Row]:
-        rows = empty_rows(self.scope.claims_for(measures=self.family == "risk"), self.scope.variants())
+        rows = empty_rows(claims_of(self.scope, self.family), self.scope.variants())
         for key, claim, options in questions(self.scope) if self.orderings else ():
             rows[key] = Row(*key, guaranteed=claim.guaranteed(options))
         return rows

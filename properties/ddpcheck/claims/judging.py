@@ -15,6 +15,7 @@ from ddpref.model.problem import Problem, require_problem
 from ddpref.runs import clock
 from ddpref.runs.failures import Undecided
 from ddpref.runs.options import Options
+from ddpref.runs.trees import is_walkable
 
 LONG_RUN = 3
 # Gets the number of runs that are done, and of all runs.
@@ -33,7 +34,7 @@ def judge(
     require_instance(scope, Scope, "write Scope(rule)")
     parts = assumptions(problem, scope.time_limit)
     variants = scope.variants("derived" if scope.bound is None else scope.bound, seed)
-    claims = scope.claims_for(measures=not problem.is_neutral)
+    claims = scope.claims_for(measures=not problem.is_neutral, large=not is_walkable(problem))
     report = Report(empty_rows(claims, variants, parts), assumptions=parts)
     report.add(examine(problem, variants, claims, progress))
     return report

@@ -7,6 +7,7 @@ from ddpcheck.claims import (
     approximations,
     convergence,
     cuts,
+    enclosure,
     engines,
     heights,
     measures,
@@ -141,6 +142,14 @@ LEDGER = (
         needs_h1=True,
         needs_measure=True,
     ),
+    Claim(
+        "enclosure",
+        "not in the paper",
+        enclosure.enclosure,
+        built_in,
+        about=lambda options: not options.usefulness,
+        needs_h1=True,
+    ),
     Claim("bound-monotone", "a belief", convergence.bound_monotone, without_selection),
     Claim("never-falls", "a belief", EachNode(approximations.never_fall), without_selection),
     Claim(
@@ -153,3 +162,11 @@ LEDGER = (
     Claim("converges-without-recourse", "a belief", recourse.converges_without_recourse, no_rule),
 )
 CLAIMS = {claim.id: claim for claim in LEDGER}
+# These take their truth from the extensive form. Where there is none, `enclosure` stands in for them.
+NEED_WHOLE_TREE = frozenset(
+    {
+        *("convex-and-finite", "cut-validity", "tight-in-the-limit", "convergence", "finite-termination"),
+        *("engines-agree", "feasibility-cuts", "between-mean-and-worst", "avar-1-is-mean"),
+        *("converges-without-h2", "converges-without-recourse"),
+    }
+)

@@ -66,7 +66,7 @@ def _replays(scope: Scope) -> Iterator[tuple[Pin, list[Options], list[Claim]]]:
     """Each pin is put to every rule in the scope, and to every claim unless it breaks an assumption."""
     for pin in PINS:
         variants = [options for options in scope.variants(pin.bound) if options.passes == pin.passes]
-        claims = scope.claims_for(measures=False)
+        claims = scope.claims_for(measures=False, large=False)
         if pin.claim.startswith("converges-without"):
             claims = [claim for claim in claims if claim.id == pin.claim]
         if callable(pin.select) and not scope.rules:

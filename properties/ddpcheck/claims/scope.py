@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
-from ddpcheck.claims.ledger import CLAIMS, LEDGER, Claim
+from ddpcheck.claims.ledger import CLAIMS, LEDGER, NEED_WHOLE_TREE, Claim
 from ddpref.model.errors import InputError, suggestion
 from ddpref.model.numbers import rational
 from ddpref.runs.options import RULE_NAMES, Options, Rule
@@ -73,6 +73,8 @@ class Scope:
     def claims(self) -> list[Claim]:
         return [claim for claim in LEDGER if not self.only or claim.id in self.only]
 
-    def claims_for(self, *, measures: bool) -> list[Claim]:
-        """On problems without risk measures, the claims about those are left out unless they were named."""
-        return [claim for claim in self.claims if measures or self.only or not claim.needs_measure]
+    def claims_for(self, *, measures: bool, large: bool) -> list[Claim]:
+        """Unless they were named, the claims that have nothing to check on such problems are left out."""
+        idle = NEED_WHOLE_TREE if large else {"enclosure"}
+        apt = [claim for claim in LEDGER if claim.id not in idle and (measures or not claim.needs_measure)]
+        return self.claims if self.only else apt

@@ -38,11 +38,12 @@ def claims(
         list[str] | None, _flag("--only", "ID,...", "The claims to judge. By default, all.")
     ] = None,
     family: Annotated[
-        Literal["linear", "convex", "stochastic", "markov", "risk"] | None,
+        Literal["linear", "convex", "stochastic", "markov", "risk", "cyclic"] | None,
         typer.Option("--family", help="The problems to draw. By default, linear and convex ones."),
     ] = None,
     examples: Annotated[
-        int | None, _flag("--examples", "N", "How many distinct problems to draw (220; markov, risk: 100).")
+        int | None,
+        _flag("--examples", "N", "Distinct problems to draw (220; markov, risk: 100; cyclic: 16)."),
     ] = None,
     seed: options.Seed = 0,
     gap: Annotated[str, _flag("--gap", "G", "The gap that convex runs must reach (0.01).")] = "0.01",

@@ -14,7 +14,7 @@ from ddpref.runs.options import Options, Rule
 
 LEGEND = """A number: the claim held on that many runs. +u: with the usefulness test. -: not about that rule.
 refuted: false there, and no proof says otherwise. FAULT: false where a proof says that it must hold."""
-FAMILIES = ("linear", "convex", "stochastic", "markov", "risk")
+FAMILIES = ("linear", "convex", "stochastic", "markov", "risk", "cyclic")
 # A campaign has no answer if a guaranteed claim is undecided on more than this share of its runs.
 MOST_UNDECIDED = Fraction(1, 10)
 COUNTS = (

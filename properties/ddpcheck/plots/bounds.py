@@ -14,7 +14,8 @@ def draw_bounds(axes: Axes, run: Run) -> None:
     """Each iteration's own figures, in the problem's sense, so that a bound that falls is seen to."""
     sign = run.problem.sign
     names = ("lower", "upper")[::sign]
-    labels = f"{names[0]} bound, from the cuts", f"{names[1]} bound, from the decisions"
+    other = "points" if run.hulls else "decisions"
+    labels = f"{names[0]} bound, from the cuts", f"{names[1]} bound, from the {other}"
     for values, name in zip(_sides(run), labels, strict=True):
         if (known := np.isfinite(values)).any():
             axes.plot(known.nonzero()[0] + 1, sign * values[known], marker=".", label=name)

@@ -13,8 +13,10 @@ from ddpref.formats.risk import risk_text
 from ddpref.highs.matrix import double
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.problem import Problem
+from ddpref.runs.record import Hull
 
 MAX_PANELS = 6
+NO_TRUTH = "tightest cut (the truth is too large to compute)"
 STYLES: dict[str, dict[str, Any]] = {
     "dropped cuts": {"color": "0.6", "linestyle": ":", "linewidth": 0.9},
     "cuts": {"color": "tab:blue", "linestyle": "--", "linewidth": 1.0},
@@ -60,6 +62,7 @@ def draw_cuts(
     groups: Mapping[str, Sequence[Cut]],
     trial_points: Sequence[Point] = (),
     witnesses: Sequence[tuple[Cut, Point]] = (),
+    hull: Hull | None = None,
 ) -> None:
     """The keys of `groups` are those of STYLES."""
     problem, ends = line.problem, np.array([line.low, line.high])
@@ -69,7 +72,10 @@ def draw_cuts(
         x = np.linspace(line.low, line.high, 201)
         heights = [problem.sign * line.heights(cut, x) for cuts in groups.values() for cut in cuts]
         highest = problem.sign * np.max(heights, axis=0) if heights else np.full_like(x, np.nan)
-        axes.plot(x, highest, color="tab:blue", label="tightest cut (the truth is too large to compute)")
+        axes.plot(x, highest, color="tab:blue", label=None if hull else NO_TRUTH)
+        if hull and np.isfinite(mixed := line.mixtures(hull, x)).any():
+            axes.plot(x, mixed, color="tab:purple", label=f"points ({len(hull.points)})")
+            axes.fill_between(x, highest, mixed, color="0.85", label="the true value is in here")
     else:
         axes.plot(*truth, color="black", linewidth=2, label="true value")
     if witnesses:

@@ -25,4 +25,5 @@ def draw_selection(axes: Axes, run: Run, line: Section) -> None:
     steps = run.visits(line.node)
     dropped = [step.cut for k, step in enumerate(steps) if step.cut and k not in steps[-1].selected]
     points = [step.point for step in steps if step.point[1:] == line.others]
-    draw_cuts(axes, line, {"dropped cuts": dropped, "cuts": run.approximation(line.node)}, points)
+    groups = {"dropped cuts": dropped, "cuts": run.approximation(line.node)}
+    draw_cuts(axes, line, groups, points, hull=run.hulls[line.node] if run.hulls else None)

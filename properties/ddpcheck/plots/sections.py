@@ -15,11 +15,13 @@ from ddpref.highs import solver
 from ddpref.highs.matrix import Floats, double, matrix_of
 from ddpref.lp import convex
 from ddpref.model.cuts import Cut
+from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row
-from ddpref.model.numbers import ONE, rational
+from ddpref.model.numbers import ONE, ZERO, rational
 from ddpref.model.problem import Problem
 from ddpref.runs import clock
 from ddpref.runs.failures import Undecided
+from ddpref.runs.record import Hull
 from ddpref.runs.trees import is_walkable, tree_size
 
 MAX_VARIABLES = 15_000
@@ -61,6 +63,27 @@ class Section:
             value = self._linear() if problem.is_linear else self._convex()
             return x, problem.sign * np.array([value(first) for first in x.tolist()])
         return None
+
+    def mixtures(self, hull: Hull, x: Floats) -> Floats:
+        """The bound that the node's points and rays give; NaN where no mixture of them reaches."""
+        parts = {str(k): part for k, part in enumerate([*hull.points, *hull.rays])}
+        rows = [
+            Row(f"state {i}", {k: vector[i] for k, (vector, _) in parts.items()}, Range(level, level))
+            for i, level in enumerate((ZERO, *self.others))
+        ]
+        rows.append(Row("weights", {str(k): ONE for k in range(len(hull.points))}, Range(ONE, ONE)))
+        cost = Affine({k: value for k, (_, value) in parts.items()})
+        try:
+            highs = solver.load(
+                matrix_of(Form(bounds=dict.fromkeys(parts, Range(ZERO, None)), cost=cost, rows=tuple(rows)))
+            )
+            values = []
+            for first in x.tolist():
+                highs.changeRowBounds(0, first, first)
+                values.append(highs.getObjectiveValue() if solver.run(highs) == "optimal" else nan)
+        except Undecided:
+            return np.full_like(x, nan)
+        return np.array([self.problem.sign * value for value in values])
 
     def _linear(self) -> Callable[[float], float]:
         tail = extensive_form(self.problem, self.node, (ONE, *self.others))

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
+from ddpref.model.errors import InputError
 from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Refused
@@ -34,6 +35,8 @@ class Driver:
     ) -> None:
         self.problem, self.options, self.name = problem, options, name
         self.prove, self.progress = prove, progress
+        if problem.is_cyclic and options.bound == "none":
+            raise InputError('round a cycle, cuts need a bound to start from, so it cannot be "none"')
         self.course = Course(problem, options, name)
         self.proof: Result | None = None
 
