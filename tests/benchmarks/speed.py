@@ -1,6 +1,6 @@
 """The figures of docs/performance.md, each side by side with what it is compared to.
 
-Usage: speed.py [NAME ...], with NAME one of inventory, extensive, portfolio, large, scaling and proofs.
+Usage: speed.py [NAME ...], with NAME one of inventory, extensive, portfolio, large, scaling, proofs, hydro and statements.
 Times are CPU seconds. The exit status is 1 if a target is missed.
 """
 
@@ -18,7 +18,9 @@ from operator import mul
 from pathlib import Path
 from unittest import mock
 
-from ddpref import Options, instances, load, solve, write_problem
+import plain_sampling
+
+from ddpref import Options, instances, load, solve, verify, write_problem
 from ddpref.certifying import exact_lp
 from ddpref.certifying.engine import Engine
 from ddpref.exact.extensive import extensive_form
@@ -258,8 +260,8 @@ def proofs():
         jobs.append(("50 stocks over 50 days", instances.portfolio(50, 50, 0, read_prices(prices)), 1, None))
     for name, problem, gap, limit in jobs:
         seconds, result = timed(lambda p=problem, g=gap: solve(p, Options(gap=g), engine="highs", prove=True))
-        assert result.lower_proved and (gap is None or (result.proved and result.gap <= gap))
-        subject = f"{name}, proved " + ("from below" if gap is None else f"within {float(gap):g}")
+        assert result.proved and (gap is None or result.gap <= gap)
+        subject = f"{name}, proved " + ("from both sides" if gap is None else f"within {float(gap):g}")
         if limit:
             yield row(
                 f"{subject}: relative time", f"{seconds:.2f} s", f"{limit} s", seconds / limit, at_most=1
@@ -268,7 +270,55 @@ def proofs():
             yield row(subject, f"{seconds:.2f} s")
 
 
-BENCHMARKS = {each.__name__: each for each in (inventory, extensive, portfolio, large, scaling, proofs)}
+def hydro():
+    if not (path := PUBLIC / "brazil" / "T12.sof.json.gz").exists():
+        return
+    problem, options = load(path), Options(max_iterations=50, gap=0)
+
+    def iterations():
+        engine = Engine(problem, options)
+        return timed(lambda: [engine.iterate() for _ in range(50)][-1].bound)
+
+    took, found = best_of({"ours": iterations, "plain": lambda: plain_sampling.timed_loop(problem, 50)})
+    assert abs(found["ours"] / found["plain"] - 1) < 0.02
+    ours, plain = f"{took['ours']:.1f} s", f"plain highspy loop {took['plain']:.1f} s"
+    subject = "Hydro, 12 stages of 20 outcomes, 50 iterations of cuts: relative time"
+    yield row(subject, ours, plain, took["ours"] / took["plain"], at_most=1)
+    unproved, _ = timed(lambda: solve(problem, options, engine="highs"))
+    proving, result = timed(lambda: solve(problem, options, engine="highs", prove=True))
+    checking, _ = timed(lambda: verify(problem, result.certificate))
+    assert result.proved and result.iterations == 50
+    base = f"unproved solve {unproved:.1f} s"
+    yield row("The same with points and a simulation: relative time", base, plain, unproved / took["plain"])
+    yield row(
+        "The same with both proofs: relative time", f"{proving:.1f} s", base, proving / unproved, at_most=6
+    )
+    yield row("`verify` of those: relative time", f"{checking:.1f} s", base, checking / unproved, at_most=2)
+
+
+def long_proof(horizon):
+    """Milliseconds and kilobytes for each statement of a solve with both proofs."""
+    problem, before = instances.reservoir(horizon, 10), peak_megabytes()
+    options = Options(max_iterations=10, gap=0)
+    seconds, result = timed(lambda: solve(problem, options, engine="highs", prove=True))
+    assert result.proved
+    count = sum(map(len, (*result.certificate.cuts, *result.certificate.points, *result.certificate.rays)))
+    return 1000 * seconds / count, 1024 * (peak_megabytes() - before) / count
+
+
+def statements():
+    short, long = (in_new_process(long_proof, horizon) for horizon in (24, 240))
+    subjects = "Reservoir, both proofs: growth of the time for a statement", "The same: growth of its memory"
+    for subject, unit, small, big in zip(subjects, ("ms", "kB"), short, long, strict=True):
+        yield row(
+            subject, f"{big:.1f} {unit} at T=240", f"{small:.1f} {unit} at T=24", big / small, at_most=1.5
+        )
+
+
+BENCHMARKS = {
+    each.__name__: each
+    for each in (inventory, extensive, portfolio, large, scaling, proofs, hydro, statements)
+}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(BENCHMARKS)

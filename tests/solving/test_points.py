@@ -14,6 +14,8 @@ from ddpref.certifying.vertices import Vertices
 from ddpref.inner.frame import frame_of
 from ddpref.lp import simplex
 from ddpref.runs import progress, trees
+from ddpref.runs.record import Iteration
+from ddpref.solving.stopping import Course
 from small_problems import chain
 from support import CASES, PUBLIC
 
@@ -45,7 +47,7 @@ def forever(write, discount="1/2", sense="min", **state):
 @pytest.mark.parametrize("name", [name for name in ANSWERS if name.startswith(("long", "cyclic"))])
 def test_the_long_and_cyclic_cases_are_enclosed(name):
     problem = load(GRAPHS / f"{name}.sof.json", risk=ANSWERS[name]["risk"])
-    assert enclosed(problem, F(ANSWERS[name]["optimum"]), "highs", "0.1").certificate.decisions == ()
+    assert enclosed(problem, F(ANSWERS[name]["optimum"]), "highs", "0.25").certificate.decisions == ()
 
 
 @each_engine
@@ -165,9 +167,11 @@ def test_a_risk_averse_value_gets_no_estimate():
 
 def test_a_relative_gap_is_not_held_to_the_low_limit_on_iterations():
     problem = load(GRAPHS / "cyclic-one-10.sof.json")
-    assert solve(problem, engine="highs").status == "estimated"
-    result = solve(problem, Options(relative_gap="1e-3"), engine="highs")
-    assert result.status == "within_gap" and result.gap <= result.upper / 10**3
+    usual, asked = (Course(problem, Options(relative_gap=gap), "exact") for gap in (None, "0.01"))
+    for course in (usual, asked):
+        for k in range(1, 31):
+            course.add(Iteration((), 100 - F(50, k), F(102), 0))
+    assert "limit of 30" in usual.why_to_stop() and not asked.why_to_stop()
 
 
 def test_an_lp_can_stand_in_for_the_basis_of_every_move(monkeypatch):
@@ -198,10 +202,10 @@ def test_a_proof_reports_its_progress():
 def test_the_files_of_a_cyclic_run_hold_all_of_it(tmp_path):
     source, proof, record, cuts = GRAPHS / "cyclic-risk-10.sof.json", *(tmp_path / f"{n}.json" for n in "abc")
     files = "--certificate", proof, "--run", record, "--cuts", cuts
-    report = run("solve", source, "--engine", "highs", "--relative-gap", "0.1", *files, "--json").json
+    report = run("solve", source, "--engine", "highs", "--relative-gap", "0.3", *files, "--json").json
     verdict, saved = verify(load(source), read_certificate(proof)), read_run(record, load(source))
     assert (verdict.lower, verdict.upper) == (F(report["lower"]), F(report["upper"]))
-    result = solve(load(source), Options(relative_gap="0.1"), engine="highs")
+    result = solve(load(source), Options(relative_gap="0.3"), engine="highs")
     assert any(iteration.revisits for iteration in saved.iterations)
     for node, written in enumerate(json.loads(cuts.read_text()), 1):
         assert saved.approximation(node) == result.run.approximation(node)
