@@ -54,7 +54,8 @@ def right():
 
 
 def graphs():
-    return unaccused(product((SOLVER, ENGINE), ("markov", "risk", "cyclic"), [100]))
+    runs = product((ENGINE, SOLVER), ("markov", "risk"), [100])
+    return unaccused([*runs, (ENGINE, "cyclic", 100), (SOLVER, "cyclic", 30)])
 
 
 def unaccused(runs):
