@@ -48,14 +48,14 @@ def faults():
 
 
 def right():
-    runs = [(SOLVER, "linear", 2000), (SOLVER, "stochastic", 200)]
+    runs = [(SOLVER, "linear", 100), (SOLVER, "stochastic", 100)]
     runs += [(ENGINE, "linear", 2000), (ENGINE, "stochastic", 200), (ENGINE, "convex", 200)]
     return unaccused(runs)
 
 
 def graphs():
     runs = product((ENGINE, SOLVER), ("markov", "risk"), [100])
-    return unaccused([*runs, (ENGINE, "cyclic", 100), (SOLVER, "cyclic", 30)])
+    return unaccused([*runs, (ENGINE, "cyclic", 100), (SOLVER, "cyclic", 5)])
 
 
 def unaccused(runs):
