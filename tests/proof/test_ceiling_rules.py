@@ -117,6 +117,31 @@ def test_a_forgery_is_refused(name):
         verify(shop(), forged)
 
 
+@pytest.mark.parametrize(
+    ("span", "values"),
+    [
+        ((1, None), {}),
+        ((None, -1), {}),
+        ((0, None), {"buy": -TINY}),
+        ((None, 0), {"buy": TINY}),
+        (("1/3", "5/7"), {"buy": F(1, 3) - TINY}),
+        (("1/3", "5/7"), {"buy": F(5, 7) + TINY}),
+    ],
+)
+def test_a_variable_keeps_to_its_bounds_even_where_it_or_its_bound_is_zero(span, values):
+    problem = graph({None: {"only": 1}}, node("only", purchases=span))
+    for end in (end for end in span if end is not None):
+        assert verify(problem, proof(points=[[ceiling(0, 0, move(buy=end))]])).upper == 0
+    with pytest.raises(Refused, match='"buy" is outside its bounds'):
+        verify(problem, proof(points=[[ceiling(0, 0, move(**values))]]))
+
+
+def test_a_curves_helper_that_is_left_out_is_zero():
+    problem = graph({None: {"only": 1}}, node("only", buy * buy, purchases=(TINY, None)))
+    with pytest.raises(Refused, match="below its nonlinear term"):
+        verify(problem, proof(points=[[ceiling(0, 0, move(buy=TINY))]]))
+
+
 def test_a_ray_leaves_a_curves_argument_alone_and_does_not_lower_its_helper():
     problem = graph({None: {"only": 1}}, node("only", (before - buy) * (before - buy)))
     [helper] = problem.branches[0][0].form.curves

@@ -4,7 +4,7 @@ from fractions import Fraction as F
 
 import pytest
 
-from ddpref.model.linear import Affine, Range, Row, lagrangian, minimised, weighted_sum
+from ddpref.model.linear import Affine, Range, Row, lagrangian, least, minimised, weighted_sum
 
 
 def test_a_range_holds_its_ends_and_nothing_beyond():
@@ -47,3 +47,17 @@ def test_a_coefficients_sign_chooses_its_bound():
     function = Affine({"x": F(1, 2), "y": F(-3), "free": F(0), "state": F(4)}, F(1))
     assert minimised(function, bounds) == Affine({"state": 4}, 1 + 1 - 21)
     assert minimised(Affine({"free": F(1)}), bounds) is None
+
+
+def test_a_sum_with_no_constant_gains_none():
+    assert minimised(Affine({"x": F(1, 3)}), {"x": Range(F(0))}) == least([], {}) == Affine()
+
+
+def test_the_least_sum_keeps_every_denominator_and_drops_terms_that_cancel():
+    parts = [
+        (F(2, 3), Affine({"x": F(1, 5), "y": F(-1, 7), "gone": F(3, 4)}, F(1, 11))),
+        (F(-1, 2), Affine({"x": F(1, 13), "state": F(1, 17), "gone": F(1)})),
+    ]
+    bounds = {"x": Range(F(1, 19)), "y": Range(None, F(3, 23))}
+    constant = F(2, 33) + (F(2, 15) - F(1, 26)) / 19 - F(2, 21) * F(3, 23)
+    assert least(parts, bounds) == Affine({"state": F(-1, 34)}, constant)
