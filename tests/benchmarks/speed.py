@@ -1,6 +1,7 @@
 """The figures of docs/performance.md, each side by side with what it is compared to.
 
-Usage: speed.py [NAME ...], with NAME one of inventory, extensive, portfolio, large, scaling, proofs, hydro and statements.
+Usage: speed.py [NAME ...], with NAME one of inventory, extensive, portfolio, large, scaling, proofs, hydro
+and statements.
 Times are CPU seconds. The exit status is 1 if a target is missed.
 """
 

@@ -5,9 +5,11 @@ from fractions import Fraction as F
 import numpy as np
 import pytest
 
+from ddpref import Model, Refused, verify
 from ddpref.lp.rounding import rounded
 from ddpref.model.errors import InputError, suggestion
 from ddpref.model.numbers import MAX_DIGITS, decimal_text, rational, readable, text
+from ddpref.proof.certificate import Ceiling, Certificate, Move
 
 
 @pytest.mark.parametrize(
@@ -70,3 +72,12 @@ def test_rounding_bounds_the_size_and_keeps_the_direction():
 def test_only_a_near_word_is_suggested():
     assert suggestion("stok", ["order", "stock"]) == ' Did you mean "stock"?'
     assert suggestion("rain", ["order", "stock"]) == ""
+
+
+def test_a_fraction_of_numpys_integers_cannot_overflow_into_a_false_proof():
+    model = Model()
+    stage = model.stage()
+    stage.cost(F(np.int64(4)) * stage.variable("x", lower=0))
+    point = Ceiling((), F(-1), (Move({"x": F(2**61)}),))
+    with pytest.raises(Refused, match="lower than its decisions justify"):
+        verify(model.problem(), Certificate((), points=((point,),)))

@@ -148,6 +148,7 @@ def test_a_cycle_with_no_flat_bound_says_so(engine):
 
     result = solve(forever(write, initial=1), engine=engine)
     assert (result.status, result.lower) == ("limit", None) and 'Bound the state "x"' in result.message
+    assert result.iterations < 25
 
 
 def test_a_cycle_has_no_extensive_form():

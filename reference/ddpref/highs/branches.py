@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ddpref.highs.answer import Answer
-from ddpref.highs.cuts import FloatCut
+from ddpref.highs.cuts import FloatCut, State
 from ddpref.highs.matrix import Floats, double
 from ddpref.highs.stage import Subproblem
 from ddpref.model.problem import Problem
+
+FEW = 4
 
 
 class Measure:
@@ -40,6 +42,16 @@ class Branches:
         self.subproblems, self.measure = subproblems, Measure(problem, node)
         self.targets = [branch.node for branch in problem.branches[node]]
         self._is_certain = problem.weights(node) == [1]
+        self.order = list(range(len(subproblems)))
+        if len(subproblems) > FEW:
+            self.order.sort(key=lambda i: (self.targets[i], subproblems[i].level))
+
+    def solve(self, state: State) -> list[Answer]:
+        """Raises NoOptimum. Like outcomes follow each other, which saves pivots."""
+        if self._is_certain:
+            return [self.subproblems[0].solve(state)]
+        answers = {i: self.subproblems[i].solve(state) for i in self.order}
+        return [answers[i] for i in range(len(answers))]
 
     def cut(self, answers: Sequence[Answer]) -> FloatCut | None:
         """The node's cut, from an answer for each branch."""

@@ -133,7 +133,7 @@ class Engine:
     def solve(self, node: int, state: State) -> list[Answer]:
         """An answer for each branch; for none if one is infeasible, and a feasibility cut now says so."""
         try:
-            return [subproblem.solve(state) for subproblem in self.graph[node].subproblems]
+            return self.graph[node].solve(state)
         except NoOptimum as failure:
             self._exclude(node, failure)
             return []

@@ -95,7 +95,7 @@ def run(highs: Highs, attempt: Callable[[Highs], object] = Highs.run) -> Status:
     """
     status = _verdict(highs, attempt)
     _, fall = highs.getInfoValue("max_dual_infeasibility")
-    if status == "infeasible" or not 0 < fall < _PLAIN_TO_SEE or fall <= ROUNDING * _largest_dual(highs):
+    if status == "infeasible" or not 0 < fall < _PLAIN_TO_SEE or _has_dual_of(highs, fall / ROUNDING):
         return status
     configure(highs, {"user_objective_scale": ceil(log2(_PLAIN_TO_SEE / fall))})
     try:
@@ -104,9 +104,11 @@ def run(highs: Highs, attempt: Callable[[Highs], object] = Highs.run) -> Status:
         configure(highs, {"user_objective_scale": 0})
 
 
-def _largest_dual(highs: Highs) -> float:
+def _has_dual_of(highs: Highs, size: float) -> bool:
     solution = highs.getSolution()
-    return max(map(abs, [*solution.col_dual, *solution.row_dual, SMALLEST]))
+    return any(abs(y) >= size for y in solution.col_dual) or any(
+        abs(y) >= size for y in [*solution.row_dual, SMALLEST]
+    )
 
 
 def _verdict(highs: Highs, attempt: Callable[[Highs], object]) -> Status:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
+import numpy as np
+
 from ddpref.highs.answer import FLAT, Answer
 from ddpref.highs.bunching import MAX_COLUMNS_AND_ROWS, Bunch
 from ddpref.highs.curved import CurvedModel
@@ -47,6 +49,12 @@ class Subproblem:
         answer = self._answers[state] = answer or self._by_highs(state)
         return answer
 
+    @property
+    def level(self) -> float:
+        """The sum of its right-hand sides. Outcomes that are near in it tend to share a basis."""
+        sides = np.concatenate([self._matrix.row_lower, self._matrix.row_upper])
+        return float(sides[np.isfinite(sides)].sum())
+
     def leave_to_highs(self) -> None:
         """For when its node gets a fixed row, of which old answers and bases know nothing."""
         self._answers, self._bunch = {}, None
@@ -73,7 +81,7 @@ def models(
             yield matrix, CurvedModel(form, matrix, future, tolerance)
         else:
             shared = (
-                shared if shared and shared.suits(matrix) else WarmModel(matrix, len(form.incoming), future)
+                shared if shared and shared.admit(matrix) else WarmModel(matrix, len(form.incoming), future)
             )
             yield matrix, shared
 

@@ -37,6 +37,7 @@ class WarmModel:
         self.highs = solver.load(matrix)
         self._incoming = np.arange(states, dtype=np.int32)
         self._cut_columns = np.arange(states, 2 * states + 1, dtype=np.int32)
+        self._varying_rows = self._varying_costs = np.zeros(0, np.int32)
         self._added: list[Added] = []
         self._cuts_in_model = self._fixed_in_model = 0
         outgoing = slice(states, 2 * states)
@@ -45,9 +46,16 @@ class WarmModel:
         self.error = 0.0
         self._state: State | None = None
 
-    def suits(self, matrix: Matrix) -> bool:
-        parts = ("lower", "upper", "starts", "indices", "entries")
-        return all(np.array_equal(getattr(matrix, part), getattr(self._matrix, part)) for part in parts)
+    def admit(self, matrix: Matrix) -> bool:
+        """Whether this outcome can take turns on the model too. If so, note where it differs."""
+        own, parts = self._matrix, ("lower", "upper", "starts", "indices", "entries")
+        if not all(np.array_equal(getattr(matrix, part), getattr(own, part)) for part in parts):
+            return False
+        [rows] = ((matrix.row_lower != own.row_lower) | (matrix.row_upper != own.row_upper)).nonzero()
+        [costs] = (matrix.cost != own.cost).nonzero()
+        self._varying_rows = np.union1d(self._varying_rows, rows).astype(np.int32)
+        self._varying_costs = np.union1d(self._varying_costs, costs).astype(np.int32)
+        return True
 
     def solve(self, matrix: Matrix, state: State, *, strictly: bool = False) -> Status:
         if matrix is not self._matrix:
@@ -77,7 +85,7 @@ class WarmModel:
         listed, reduced_costs, duals = solution.col_value, solution.col_dual, solution.row_dual
         # Taking theta from the objective would lose the stage's own cost beside a huge bound.
         theta, listed[2 * n] = listed[2 * n], 0.0
-        values = np.array(listed)
+        values = np.fromiter(listed, float, len(listed))
         outgoing = tuple(map(min, map(max, listed[n : 2 * n], self._allowed[0]), self._allowed[1]))
         cost, cut = float(matrix.cost.dot(values)) + matrix.offset, None
         if self._sees_future or self._future is None:
@@ -94,11 +102,13 @@ class WarmModel:
         return solver.run(self.highs)
 
     def _turn_to(self, new: Matrix) -> None:
-        old, highs = self._matrix, self.highs
-        for i in ((new.row_lower != old.row_lower) | (new.row_upper != old.row_upper)).nonzero()[0].tolist():
-            accepted(highs.changeRowBounds(i, new.row_lower[i], new.row_upper[i]), "a right-hand side")
-        for j in (new.cost != old.cost).nonzero()[0].tolist():
-            accepted(highs.changeColCost(j, new.cost[j]), "a cost")
+        highs = self.highs
+        if len(rows := self._varying_rows):
+            sides = new.row_lower[rows], new.row_upper[rows]
+            status = highs.changeRowsBounds(len(rows), rows, *sides)  # type: ignore[attr-defined]
+            accepted(status, "a right-hand side")
+        if len(columns := self._varying_costs):
+            accepted(highs.changeColsCost(len(columns), columns, new.cost[columns]), "a cost")
         self._matrix = new
 
     def _catch_up(self, future: Pool) -> None:

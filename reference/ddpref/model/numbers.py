@@ -20,7 +20,8 @@ _DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE]([+-]?[0-9]{
 
 def rational(value: object) -> Fraction:
     """The exact value of a number as it is written; a float stands for its shortest decimal."""
-    if isinstance(value, Fraction):
+    # A fraction of NumPy's integers would overflow, so it is made again below.
+    if type(value) is Fraction and type(value.numerator) is type(value.denominator) is int:
         return value
     if isinstance(value, bool) or not isinstance(value, str | Decimal | Real):
         raise InputError(f"expected a number, not {value!r:.60}")

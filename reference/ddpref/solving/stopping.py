@@ -63,6 +63,12 @@ class Course:
     def why_to_stop(self) -> str:
         """Why to stop with the gap open, or nothing."""
         count = len(self.iterations)
+        if (
+            self._problem.is_cyclic
+            and self.bound is None
+            and count >= STALL_ITERATIONS + len(self._problem.nodes)
+        ):
+            return "No cut has reached the root."
         if self.is_large and self._options.relative_gap is None:
             if self.has_stalled:
                 return f"The bound has hardly moved in {STALL_ITERATIONS + self._delay} iterations."
