@@ -16,6 +16,7 @@ from ddpcheck.auditing.verdicts import audit_cuts
 from ddpref import Model, between
 from ddpref.formats.cuts import FileCut, Realization
 from ddpref.formats.risk import with_risk
+from ddpref.proof.tolerance import prices
 
 z3 = pytest.importorskip("z3")
 
@@ -109,10 +110,11 @@ class Tail:
     def is_passed(self, tolerance):
         """The cut is above the cost and the documented allowance."""
         height = z3.RealVal(self.cut.intercept)
-        size = 1 + z3.Abs(height)
-        for s, x, a in zip(self.cut.slope, self.state, self.cut.state or [0] * len(self.state), strict=True):
+        steps = list(zip(self.cut.slope, self.state, self.cut.state or [0] * len(self.state), strict=True))
+        size = z3.RealVal(1 + abs(self.cut.intercept - sum(s * a for s, _, a in steps)))
+        for (s, x, a), price in zip(steps, prices(self.problem), strict=True):
             height += z3.RealVal(s) * (x - z3.RealVal(a))
-            size += z3.RealVal(abs(s * a)) + z3.RealVal(1 + abs(s)) * z3.Abs(x)
+            size += z3.RealVal(abs(s) + price) * z3.Abs(x)
         return self.problem.sign * (height - self.cost) > z3.RealVal(tolerance) * size
 
     def check(self, row, tolerance):

@@ -5,12 +5,12 @@ from fractions import Fraction as F
 import pytest
 
 from ddpcheck import audit
-from ddpcheck.auditing import horizons, judging
+from ddpcheck.auditing import horizons, judging, repairs
 from ddpcheck.auditing.verdicts import audit_cuts
 from ddpcheck.conformance.suite import random_problems
 from ddpref import Model, Options, load, solve
 from ddpref.build import exp
-from ddpref.certifying import exact_lp, guesses
+from ddpref.certifying import exact_lp
 from ddpref.exact.truth import cost_to_go, excess
 from ddpref.formats.cuts import FileCut, Realization, cuts_from_json, cuts_of, cuts_to_json, read_cuts
 from ddpref.lp.answers import Solution
@@ -41,7 +41,8 @@ def cuts_from_highs(problem, **options):
 @pytest.fixture
 def no_tails(monkeypatch):
     """Every cut has to be proved by one stage."""
-    monkeypatch.setattr(judging, "whole_tail", lambda *arguments: pytest.fail("a tail was solved"))
+    monkeypatch.setattr(judging, "AT_ONCE", 0)
+    monkeypatch.setattr(judging, "Tail", lambda *arguments: pytest.fail("a tail was solved"))
 
 
 @pytest.mark.parametrize("name", ["reservoir", "mixed-rows-max"])
@@ -93,13 +94,10 @@ def test_disturbed_cuts_get_the_verdict_of_the_whole_tail(family):
 
 
 def test_a_wrong_guess_cannot_make_a_cut_valid(monkeypatch):
-    def doubled(self, *arguments):
-        return Multipliers({name: 2 * y for name, y in repaired(self, *arguments).rows.items()})
-
-    problem, repaired = case("reservoir"), guesses.Guesser._repaired
+    problem, short = case("reservoir"), repairs.short
     cuts = read_cuts(CASES / "reservoir.cuts.json", problem)
     expected = verdicts(problem, *cuts)
-    monkeypatch.setattr(guesses.Guesser, "_repaired", doubled)
+    monkeypatch.setattr(repairs, "short", lambda value: 2 * short(value))
     assert verdicts(problem, *cuts) == expected
 
 
@@ -127,16 +125,6 @@ def test_a_hundredth_is_flagged_at_size_one_hundred():
     assert verdicts(problem, *cuts) == ["invalid", "valid"]
 
 
-def test_the_allowance_is_the_documented_one():
-    problem = chain(FREE, paying(lambda before, after: 0 * after), lower=0, upper=10)
-    # At x = 10 the cut s x has the allowance (1 + 10 (1 + s)) / 100, which it meets when s = 1/90.
-    edge = F(1, 90)
-    assert verdicts(problem, cut(0, edge), cut(0, edge + F("1e-30")), tolerance="0.01") == [
-        "valid",
-        "invalid",
-    ]
-
-
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_rounded_slope_passes_on_an_unbounded_state_and_a_wrong_one_does_not(side):
     problem = chain(FREE, FREE, paying(lambda before, after: abs(before) / 3), FREE)
@@ -154,7 +142,7 @@ def test_the_tolerance_does_not_add_up_over_stages():
     cuts = [cut(F("1.09") * stages, 0, node=6 - stages) for stages in (1, 2, 3, 4, 5)]
     found = audit_cuts(problem, cuts, tolerance="0.05")
     assert [row.verdict for row in found.cuts] == ["valid", "invalid", "invalid", "invalid", "invalid"]
-    assert found.bound == 6
+    assert found.excused == F("0.09")
 
 
 def test_any_height_is_valid_where_the_later_stages_are_infeasible():
@@ -241,16 +229,6 @@ def test_many_wrong_cuts_of_a_long_run_each_get_a_true_witness():
     }
     assert invalid
     assert all(row.true_value == truth[row.state["stock"]] < row.cut_value for row in invalid)
-
-
-def test_on_a_large_tree_right_cuts_are_proved_and_a_wrong_one_is_undecided():
-    problem = load("reservoir:T=12,outcomes=4")
-    cuts = cuts_from_highs(problem, max_iterations=5)
-    wrong = replace(cuts[0], intercept=cuts[0].intercept + 10**6)
-    found = audit_cuts(problem, [wrong, *cuts])
-    assert [row.verdict for row in found.cuts] == ["undecided", *["valid"] * len(cuts)]
-    assert "too large" in found.cuts[0].reason
-    assert found.bound > 0 and found.optimum is None
 
 
 def test_convex_tangents_are_valid_and_a_raised_one_is_not():

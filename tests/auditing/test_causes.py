@@ -63,7 +63,8 @@ def test_no_cause_is_made_up():
     assert causes(problem, [replace(cut, slope=(round(cut.slope[0], 3),)) for cut in cuts]) == {None}
 
 
-def test_one_cut_with_a_cause_is_told_from_others_without():
+def test_a_change_that_mends_only_some_of_the_invalid_cuts_is_not_named():
     cuts = read_cuts(CASES / "reservoir.cuts.json", case("reservoir"))
     rows = audit_cuts(case("reservoir"), [*cuts[:6], replace(cuts[6], slope=(F("12.9"),))]).cuts
-    assert [row.cause for row in rows if row.verdict == "invalid"] == [None, None, None, None, "slope"]
+    assert [row.cause for row in rows if row.verdict == "invalid"] == [None] * 5
+    assert causes(case("reservoir"), [replace(cuts[6], slope=(F("12.9"),))]) == {"slope"}

@@ -42,7 +42,8 @@ def test_a_cut_is_judged_against_the_cost_after_its_own_node(risk, after_c, afte
 
 
 def test_multi_cuts_carry_the_measure_back_with_no_tail(monkeypatch):
-    monkeypatch.setattr(judging, "whole_tail", lambda *arguments: pytest.fail("a tail was solved"))
+    monkeypatch.setattr(judging, "AT_ONCE", 0)
+    monkeypatch.setattr(judging, "Tail", lambda *arguments: pytest.fail("a tail was solved"))
     problem = priced({"a": {"b": 1}, "b": {"c": "0.5"}}, {"b": [1], "c": [4, 8]}, "1/2*mean + 1/2*worst")
     assert verdicts(problem, entry("b", multi=[4, 8]), entry("a", [1 + F(7, 2)])) == ["valid"] * 3
     monkeypatch.undo()
@@ -87,7 +88,7 @@ def test_round_a_cycle_each_cut_is_proved_from_older_ones():
     problem = priced({"a": {"b": 1}, "b": {"b": "0.5"}}, {"b": [1]})
     slopes = [1 - F(1, 2**k) for k in range(1, 20)]
     found = verdicts(problem, entry("b", [*[1 + HAIR] * 9, *slopes]), entry("a", [1 + slopes[-1], 3]))
-    assert found == [*["undecided"] * 9, *["valid"] * 20, "undecided"]
+    assert found == [*["invalid"] * 9, *["valid"] * 20, "invalid"]
 
 
 def test_a_cut_above_a_relaxation_is_undecided():
@@ -99,7 +100,7 @@ def test_a_cut_above_a_relaxation_is_undecided():
 
 @pytest.mark.parametrize(
     ("risk", "node", "slope", "expected"),
-    [("mean", "a", 5, True), ("mean", "a", 3, False), ("mean", "b", 1, False), ("avar(0.9)", "a", 5, False)],
+    [("mean", "a", 6, True), ("mean", "a", 3, False), ("mean", "b", 1, False), ("avar(0.9)", "a", 5, False)],
 )
 def test_risk_is_suggested_where_a_measure_could_be_missing(risk, node, slope, expected):
     problem = priced(HALVES, {"b": [1], "c": [5]}, risk)

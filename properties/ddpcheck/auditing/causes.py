@@ -1,116 +1,162 @@
-"""Likely causes: simple changes that make invalid cuts valid and tight. They are hints, and prove nothing."""
+"""The likely cause: one mistake that explains the invalid cuts together. It is a hint, and proves nothing.
 
-from collections.abc import Iterator, Sequence
+With the mistake undone, every cut examined has to be valid. Making cuts valid is easy, so some must also be
+tight, as a solver's are where it made them. The mistake that leaves most of them tight is named.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache
 
-from ddpcheck.auditing.judging import Judge, Witness
+from ddpcheck.auditing.judging import Judge
+from ddpcheck.auditing.mistakes import Fault, Mistake, in_cuts, in_the_problem
+from ddpcheck.auditing.rulings import Ruling
+from ddpcheck.auditing.steps import row_of
+from ddpcheck.auditing.support import leads
 from ddpcheck.auditing.sweep import Sweep
-from ddpcheck.auditing.targets import Target
-from ddpcheck.auditing.tolerance import TOLERANCE, Allowance
 from ddpref.formats.cuts import FileCut
-from ddpref.formats.cuts.realizations import Successors
+from ddpref.highs.matrix import double
+from ddpref.model.cuts import Cut, Point
 from ddpref.model.numbers import ZERO
-from ddpref.model.problem import Problem
+from ddpref.proof.tolerance import TOLERANCE
+from ddpref.runs import clock
+from ddpref.runs.wording import number
 
+# A tie goes to the first.
 CAUSES = {
+    "discount": "With the discount it would be valid: a node's cuts include the weights of its edges.",
     "slope": "With its slope negated it would be valid: check the sign of the dual.",
     "sign": "With all of its signs reversed it would be valid: write cuts in the problem's own sense.",
     "intercept": 'With its intercept read as the height at zero it would be valid: with a "state", '
     "the intercept is the height at that state.",
+    "bound": "It follows from the later cuts and a false bound: check the bound that the solver was given.",
     "next node": "At the next node it would be valid: a node's cuts bound the cost after that node.",
     "previous node": "At the node before it would be valid: a node's cuts bound the cost after that node, "
     "without its own.",
     "constant": "With a constant added it would be valid: check for a lost constant in the objective.",
+    "scale": "Divided by a factor it would be valid: check the units of the costs, and any scaling of them.",
+    "risk": "Under a risk measure it would be valid: if it was trained with one, give that by --risk.",
 }
-MAX_NEIGHBOURS = 3
-Invalid = tuple[FileCut, Witness]
+NODES, CUTS_PER_NODE, BISECTIONS = 3, 4, 40
+# No cause decides a verdict, so none may hold one up for long.
+SECONDS = 20
 
 
-def likely_causes(sweep: Sweep, invalid: Sequence[Invalid], examined: Sequence[Invalid]) -> list[str | None]:
-    """For each examined cut, a key of CAUSES or None.
+def likely_cause(sweep: Sweep, cuts: Sequence[FileCut], rulings: Mapping[int, Ruling]) -> Mistake | None:
+    """The latest nodes are examined, where a fault starts: earlier ones inherit its errors."""
+    judge = sweep.judge.loosened(max(sweep.tolerance, TOLERANCE))
+    faults = [
+        Fault(cuts[i], witness)
+        for i in sorted(rulings)
+        if (witness := rulings[i].witness)
+        and witness.refutes(cuts[i].cut, judge.tolerance.allowance(cuts[i].cut))
+    ]
+    if not (examined := _examined(faults)):
+        return None
+    scored: list[tuple[int, Mistake]] = []
+    try:
+        with clock.limit(SECONDS):
+            for tight, mistake in _trials(sweep, judge, cuts, faults, examined):
+                scored += [(tight, mistake)] * (tight > mistake.is_fitted)
+    except clock.TimeUp:
+        # A mistake that was not tried may fit better, unless one fits perfectly.
+        scored = [(tight, mistake) for tight, mistake in scored if tight == len(examined)]
+    best = [mistake for tight, mistake in scored if tight == max(tight for tight, _ in scored)]
+    best = [mistake for mistake in best if not mistake.is_fitted] or best
+    if not best or (best[0].is_fitted and len({mistake.cause for mistake in best}) > 1):
+        return None
+    return min(best, key=lambda mistake: list(CAUSES).index(mistake.cause))
 
-    A solver's early cuts are slack. So a change that makes every cut valid has to make only one tight.
-    """
-    judges = cache(sweep.judge)
-    tolerance = max(sweep.tolerance, TOLERANCE)
-    valid: list[set[str]] = []
-    tight: list[set[str]] = []
-    for cut, witness in examined:
-        valid.append(set())
-        tight.append(set())
-        for cause, changed in _changes(sweep.problem, (cut, witness), invalid, tolerance):
-            allowance = Allowance.of(changed.cut, changed.state, tolerance)
-            if changed.stage == cut.stage and witness.refutes(changed.cut, allowance):
-                continue
-            judge = judges(Target(changed.stage, changed.meanings[0]))
-            if judge.judge(changed.cut, allowance).verdict == "valid":
-                valid[-1].add(cause)
-                if _fits(cut, changed, witness) and _is_tight(judge, changed, allowance, witness):
-                    tight[-1].add(cause)
-    common = [c for c in CAUSES if all(c in each for each in valid) and any(c in each for each in tight)]
-    return [next(iter(common or [cause for cause in CAUSES if cause in each]), None) for each in tight]
+
+def _examined(faults: Sequence[Fault]) -> list[Fault]:
+    """A few of each node's, spread from its last, since a solver's early cuts are slack."""
+    at: dict[int, dict[object, Fault]] = defaultdict(dict)
+    for fault in faults:
+        at[fault.cut.stage][fault.cut.realization, fault.cut.cut] = fault
+    nodes = (list(at[node].values())[::-1] for node in sorted(at, reverse=True)[:NODES])
+    return [fault for listed in nodes for fault in listed[:: -(-len(listed) // CUTS_PER_NODE)]]
 
 
-def _fits(cut: FileCut, changed: FileCut, witness: Witness) -> bool:
+def _trials(
+    sweep: Sweep, judge: Judge, cuts: Sequence[FileCut], faults: Sequence[Fault], examined: Sequence[Fault]
+) -> Iterator[tuple[int, Mistake]]:
+    """Each mistake, with how many cuts are tight once it is undone. That is 0 unless all are then valid."""
+    for mistake in in_cuts(judge, faults, examined):
+        mended = [(fault, mistake.mend(fault.cut)) for fault in faults]
+        if all(new and not _is_refuted(judge, fault, new) for fault, new in mended):
+            yield _tight(sweep, judge, [(fault, mistake.mend(fault.cut)) for fault in examined]), mistake
+    yield from _false_bounds(sweep, judge, examined)
+    first = min(fault.cut.stage for fault in examined)
+    later = [cut for cut in cuts if cut.stage >= first or sweep.problem.is_cyclic]
+    for mistake in in_the_problem(sweep, faults, examined):
+        assert mistake.problem
+        other = Sweep(mistake.problem, judge.tolerance.value, is_hasty=True)
+        if not any(ruling.witness for _, ruling in other.rulings(later)):
+            yield _tight(other, other.judge, [(fault, fault.cut) for fault in examined]), mistake
+
+
+def _is_refuted(judge: Judge, fault: Fault, mended: FileCut) -> bool:
+    is_there = mended.stage == fault.cut.stage
+    return is_there and fault.witness.refutes(mended.cut, judge.tolerance.allowance(mended.cut))
+
+
+def _tight(sweep: Sweep, judge: Judge, pairs: Sequence[tuple[Fault, FileCut | None]]) -> int:
+    questions = []
+    for _, cut in pairs:
+        ruling = judge.quickly(*question) if cut and (question := sweep.question(cut)) else None
+        if not ruling or ruling.verdict != "valid":
+            return 0
+        questions.append(question)
+    return sum(
+        _fits(fault, cut) and _is_tight(judge, question[0], cut, fault.witness.state)
+        for (fault, cut), question in zip(pairs, questions, strict=True)
+        if cut and question
+    )
+
+
+def _fits(fault: Fault, mended: FileCut) -> bool:
     """A small error is not explained by a large change: any steep cut touches at the edge of the states."""
-    change = cut.cut(witness.state) - changed.cut(witness.state)
-    return 4 * (witness.excess(cut.cut) or ZERO) >= change
-
-
-def _is_tight(judge: Judge, cut: FileCut, allowance: Allowance, witness: Witness) -> bool:
-    """Whether a little more height would make the cut invalid."""
-    raised = replace(cut.cut, intercept=cut.cut.intercept + 10 * allowance(cut.state or witness.state))
-    return judge.judge(raised, allowance).verdict == "invalid"
-
-
-def _changes(
-    problem: Problem, fault: Invalid, invalid: Sequence[Invalid], tolerance: Fraction
-) -> Iterator[tuple[str, FileCut]]:
     cut, witness = fault
-    if not witness.refutes(cut.cut, Allowance.of(cut.cut, cut.state, tolerance)):
-        return  # it is wrong by rounding alone
-    negated = tuple(-s for s in cut.slope)
-    yield "slope", replace(cut, slope=negated)
-    yield "sign", replace(cut, intercept=-cut.intercept, slope=negated)
-    if cut.state is not None:
-        yield "intercept", replace(cut, state=None)
-    before = {i for i, branches in enumerate(problem.branches) if cut.stage in (b.node for b in branches)}
-    after = {branch.node for branch in problem.branches[cut.stage]}
-    for cause, nodes in (("next node", after), ("previous node", before)):
-        for node in sorted(nodes - {cut.stage})[:MAX_NEIGHBOURS]:
-            if moved := _moved(problem, cut, node):
-                yield cause, moved
-    for shift in _lost_constants(problem, fault, invalid, tolerance):
-        yield "constant", replace(cut, intercept=cut.intercept + problem.sign * shift)
+    return 4 * (witness.excess(cut.cut) or ZERO) >= cut.cut(witness.state) - mended.cut(witness.state)
 
 
-def _moved(problem: Problem, cut: FileCut, node: int) -> FileCut | None:
-    """The same cut at another node, if something that it could bound can happen there."""
-    possible = [(branch.node, branch.outcome) for branch in problem.branches[node]]
-    if cut.realization is None:
-        return replace(cut, stage=node) if possible else None
-    meanings = Successors(problem, node).listed()[cut.realization - 1 : cut.realization]
-    return replace(cut, stage=node, meanings=tuple(meanings)) if set(meanings) & set(possible) else None
+def _is_tight(judge: Judge, node: int, written: FileCut, near: Point) -> bool:
+    """At the state where it was made, or anywhere if the file does not give that."""
+    cut, state = written.cut, written.state
+    margin = 10 * judge.tolerance.allowance(cut)(state or near)
+    if state and all(map(lambda span, x: span.holds(x), judge.problem.domains[node].box, state)):
+        value = judge.value_at(node, Point(state))
+        return value is not None and value <= cut(state) + margin
+    raised = judge.quickly(node, replace(cut, intercept=cut.intercept + margin))
+    return not raised or raised.verdict != "valid"
 
 
-def _lost_constants(
-    problem: Problem, fault: Invalid, invalid: Sequence[Invalid], tolerance: Fraction
-) -> set[Fraction]:
-    """Some constant mends any cut. It counts if the objective has it, or if it mends another cut as well."""
-    cut, witness = fault
-    totals = [ZERO] * len(problem.branches)
-    for i in reversed(range(cut.stage + 1, len(totals))):
-        totals[i] = sum(
-            (b.weight * (b.form.cost.constant + totals[b.node]) for b in problem.branches[i]), ZERO
+def _false_bounds(sweep: Sweep, judge: Judge, examined: Sequence[Fault]) -> Iterator[tuple[int, Mistake]]:
+    """The file's own cuts imply the invalid ones if every later cost is taken to be above some number."""
+    questions = [q for fault in examined if (q := sweep.question(fault.cut))]
+    flat = (ZERO,) * len(sweep.problem.states)
+
+    def gaps(bound: Fraction | None, among: Sequence[tuple[int, Cut]]) -> Iterator[float]:
+        """How far each cut passes what is implied, in allowances."""
+        for node, cut in among:
+            task = sweep.task(node, [cut], None if bound is None else Cut(bound, flat))
+            lead = next(iter(leads(task).values()), None)
+            clock.check()
+            yield lead.gap(row_of(cut)) / judge.room(cut, lead.state) if lead else 2.0
+
+    if not all(judge.below.successors(node) for node, _ in questions) or next(gaps(None, questions)) <= 1:
+        return
+    latest = [question for question in questions if question[0] == questions[0][0]]
+    size = 100 * max(abs(double(fault.cut.cut(fault.witness.state))) for fault in examined) + 100
+    low, high = -size, size
+    for _ in range(BISECTIONS if size < 1e14 else 0):
+        middle = (low + high) / 2
+        low, high = (
+            (middle, high) if any(gap > 0 for gap in gaps(Fraction(middle), latest)) else (low, middle)
         )
-    branches = Target(cut.stage, cut.meanings[0]).branches(problem)
-    own = sum((branch.weight * branch.form.cost.constant for branch in branches), ZERO)
-    shifts = {own, sum((branch.weight * totals[branch.node] for branch in branches), own)}
-    if (excess := witness.excess(cut.cut)) is not None:
-        near = Allowance.of(cut.cut, cut.state, tolerance)(witness.state)
-        others = (w.excess(c.cut) for c, w in invalid if c.stage == cut.stage and c.slope != cut.slope)
-        if any(other is not None and abs(other - excess) <= near for other in others):
-            shifts.add(-excess)
-    return {shift for shift in shifts if shift < 0}
+    fitted, simple = Fraction(f"{high:.9g}"), Fraction(f"{high:.2g}")
+    for bound in dict.fromkeys([ZERO, simple, fitted] if size < 1e14 else []):
+        if max(found := list(gaps(bound, questions))) <= 1:
+            detail = f"The solver seems to have started from the bound {number(sweep.problem.sign * bound)}."
+            yield sum(gap >= -10 for gap in found), Mistake("bound", detail, is_fitted=bound != 0)

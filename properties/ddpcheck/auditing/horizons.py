@@ -1,39 +1,33 @@
-"""A target as one problem in which the incoming state is free.
+"""What follows a node as one exact problem, in which the incoming state is free.
 
-It is the whole tail, whose least value at a state is the target, or one stage with proved cuts in place of
-the rest, whose least value is no higher. Either way, any multipliers give a cut under the target.
+It is the whole tail, whose least value at a state is W_node, or one step with proved cuts in place of the
+rest, whose least value is no higher. Its answers are turned into statements, for the checker to judge.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
 
-from ddpcheck.auditing.targets import Target, parts_of
-from ddpcheck.auditing.tolerance import Allowance
-from ddpref.certifying import exact_lp
-from ddpref.certifying.guesses import Guess, Guesser
-from ddpref.deriving.collecting import certificate
-from ddpref.exact.bounds import initial_bounds
+from ddpcheck.auditing.repairs import with_domain
+from ddpcheck.auditing.steps import PLAIN_END, one_step
+from ddpref.deriving.ceilings import Decision, Held
+from ddpref.deriving.cuts import Known, Proved, derive
 from ddpref.exact.extensive import form_of
-from ddpref.exact.tree import Tree, unrolled
+from ddpref.exact.stage import above
+from ddpref.exact.tree import Place, Tree, unrolled
+from ddpref.exact.unfolding import Duals, unfolded
 from ddpref.lp import convex
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.form import Form
-from ddpref.model.linear import Affine, Range, Row, dot, weighted_sum
+from ddpref.model.linear import Affine, Range, Row, Values, dot, weighted_sum
 from ddpref.model.numbers import ONE, ZERO
-from ddpref.model.problem import Problem
-from ddpref.model.stage import RESERVED
-from ddpref.proof.below import outcome_bound
-from ddpref.proof.certificate import Multipliers, Refused
-from ddpref.proof.checker import accepted
-from ddpref.runs.failures import Undecided
+from ddpref.model.stage import THETA
+from ddpref.proof.certificate import Multipliers
+from ddpref.proof.targets import Widened
+from ddpref.proof.tolerance import Allowance
+from ddpref.runs import clock
 from ddpref.runs.options import Options
 from ddpref.solving.whole import solver_for
-
-# Exactly valid cuts under some targets.
-Carried = Mapping[Target, Sequence[Cut]]
-THETA = f"{RESERVED}theta"
 
 
 def least(form: Form, precision: Fraction, planes: convex.Planes | None = None) -> convex.Minimum:
@@ -41,131 +35,146 @@ def least(form: Form, precision: Fraction, planes: convex.Planes | None = None) 
     return convex.minimise(form, solver_for(form, Options()), precision, planes)
 
 
-def multipliers_of(minimum: convex.Minimum) -> Multipliers:
-    return Multipliers(minimum.rows, minimum.planes)
-
-
 class Horizon:
-    def __init__(self, form: Form, start: tuple[str, ...]) -> None:
-        self.form, self.start = form, start
+    def __init__(self, problem: Widened, tree: Tree) -> None:
+        self._problem, self._tree = problem, tree
+        self.form, self.start = form_of(tree), tree.start.outgoing
         self._planes = convex.Planes()
-        self._guessed: dict[tuple[str, ...], tuple[Cut, Guess] | None] = {}
-
-    def guessed(self, slope: Sequence[float]) -> tuple[Cut, Guess] | None:
-        """An exactly valid cut that HiGHS takes for the highest of about this slope."""
-        key = tuple(f"{s:.10e}" for s in slope)
-        if key not in self._guessed:
-            try:
-                guess = self._guesser.guess(slope)
-                self._guessed[key] = guess and (self.cut(guess.multipliers), guess)
-            except (Refused, Undecided, OverflowError):
-                self._guessed[key] = None
-        return self._guessed[key]
 
     def room(
         self, cut: Cut, allowance: Allowance | None, precision: Fraction
-    ) -> tuple[convex.Minimum, Point | None, Fraction]:
-        """The least of `cost - cut + allowance`, with a state and a cost that is feasible from it.
+    ) -> tuple[convex.Minimum, Values | None]:
+        """The least of `cost - cut + allowance`, and a feasible point.
 
-        If there is no least, the state is far enough out for the difference to be negative.
+        If there is no least, the point is far enough out for the difference to be negative.
         """
         form = replace(self.form, cost=weighted_sum([(ONE, self.form.cost), (-ONE, cut.over(self.start))]))
-        form = allowance.added_to(form, self.start) if allowance else form
+        form = self._with(allowance, form) if allowance else form
         minimum = least(form, precision, self._planes)
         point = minimum.point
-        if point is None:
-            return minimum, None, ZERO
-        if minimum.status == "unbounded":
+        if point is not None and minimum.status == "unbounded":
             ray = minimum.relaxed.ray
             far = max(form.cost(point) + 1, ZERO) // -dot(form.cost.terms, ray) + 1
             point = {name: x + far * ray[name] for name, x in point.items()}
-        return minimum, Point(point[name] for name in self.start), self.form.cost(point)
+        return minimum, point
 
     def at(self, state: Point, precision: Fraction) -> convex.Minimum:
         fixed = {name: Range(x, x) for name, x in zip(self.start, state, strict=True)}
         return least(replace(self.form, bounds={**self.form.bounds, **fixed}), precision, self._planes)
 
-    def cut(self, multipliers: Multipliers) -> Cut:
-        """The checker works the cut out, and raises Refused if the multipliers give none."""
-        return outcome_bound(self._function, multipliers, None)
+    def statement(self, minimum: convex.Minimum) -> Proved:
+        """The cut that the duals give, or if the problem is infeasible the feasibility cut."""
+        cuts, limits = self._unfolded(minimum)
+        if minimum.status != "infeasible":
+            return with_domain(self._problem, cuts[0])
+        # With no multipliers on a branch, it is X_node itself that is empty.
+        node, count = self._tree.start.branch.node, len(self._tree.start.children)
+        flat = Cut(ZERO, (ZERO,) * len(self.start))
+        limit = limits[0] if limits else Proved(node, flat, (Multipliers(),) * count, [Known()] * count)
+        return with_domain(self._problem, replace(limit, domain=Duals(minimum).of(self._tree.start)))
 
-    def check_infeasible(self, multipliers: Multipliers) -> None:
-        """Raises Refused unless the multipliers add the rows up to a contradiction."""
-        if outcome_bound(self.form, multipliers, None, costs=False).intercept <= 0:
-            raise Refused("the multipliers do not show that the later stages are infeasible")
+    def _unfolded(self, minimum: convex.Minimum) -> Known:
+        return unfolded(self._problem, self._tree, minimum)
 
-    @cached_property
-    def _function(self) -> Form:
-        decisions = {name: span for name, span in self.form.bounds.items() if name not in self.start}
-        return replace(self.form, bounds=decisions, incoming=self.start)
-
-    @cached_property
-    def _guesser(self) -> Guesser:
-        return Guesser(self.form, self.start)
-
-
-def whole_tail(problem: Problem, target: Target) -> Horizon:
-    """The caller sees to it that the tree is not too large."""
-    first = target.branches(problem) if target.realization else None
-    return _horizon(unrolled(problem, target.node, first=first))
+    def _with(self, allowance: Allowance, form: Form) -> Form:
+        """The form with the allowance in its cost. The new rows have no names, so no proof can use them."""
+        sizes = {f"size|{name}": weight for name, weight in zip(self.start, allowance.weights, strict=True)}
+        rows = [
+            Row("", {size: ONE, name: sign}, Range(ZERO, None))
+            for size, name in zip(sizes, self.start, strict=True)
+            for sign in (ONE, -ONE)
+        ]
+        cost = weighted_sum([(ONE, form.cost), (ONE, Affine(sizes, allowance.constant))])
+        bounds = {**form.bounds, **dict.fromkeys(sizes, Range(ZERO, None))}
+        return Form(cost, bounds, (*form.rows, *rows), form.epigraphs)
 
 
-def one_stage(problem: Problem, target: Target, carried: Carried) -> Horizon | None:
-    """Each branch is followed by its successor's cuts. None if they do not bound what comes after it."""
-    branches, ends = list(target.branches(problem)), {}
-    for node in {branch.node for branch in branches if problem.branches[branch.node]}:
-        if (end := _cost_after(problem, node, carried)) is None:
-            return None
-        ends[node] = end
-    for i, branch in enumerate(branches):
-        if end := ends.get(branch.node):
-            form = branch.form
-            cost, bounds = weighted_sum([(ONE, form.cost), (ONE, end.cost)]), {**form.bounds, **end.bounds}
-            branches[i] = branch._replace(
-                form=replace(form, cost=cost, bounds=bounds, rows=form.rows + end.rows)
+class Tail(Horizon):
+    """The caller sees to it that the tree is not too large, and that the node has branches."""
+
+    def __init__(self, problem: Widened, node: int) -> None:
+        own, part = problem.targets[node]
+        tree = unrolled(problem.own, own, first=problem.branches[node] if part else None)
+        tree.start.branch = tree.start.branch._replace(node=node)
+        super().__init__(problem, tree)
+
+    def point(self, values: Values) -> tuple[Held, Values]:
+        """The point that a feasible policy shows, and the variables of X_node."""
+
+        def own(place: Place) -> Values:
+            return {name: x for name in place.form.bounds if (x := values[place.name(name)])}
+
+        held: dict[Place, Held] = {}
+        for place in reversed(self._tree.places):
+            clock.check()
+            if place.children:
+                state, decisions = tuple(values[name] for name in place.outgoing), []
+                for child in place.children:
+                    known = {name: values[child.name(name)] for name in child.form.bounds}
+                    cost = child.form.cost(known | dict(zip(child.form.incoming, state, strict=True)))
+                    decisions.append(Decision(own(child), cost, {held[child]: ONE} if child.children else {}))
+                node, totals = place.branch.node, [decision.total for decision in decisions]
+                value = self._problem.measure(node)(self._problem.weights(node), totals)
+                held[place] = Held(node, state, value=value, decisions=decisions)
+        return held[self._tree.start], own(self._tree.start)
+
+
+class Last(Tail):
+    """A node that nothing follows, so that W_node is 0."""
+
+    def point(self, values: Values) -> tuple[Held, Values]:
+        start = self._tree.start
+        state = tuple(values[name] for name in self.start)
+        return Held(start.branch.node, state), {name: values[start.name(name)] for name in start.form.bounds}
+
+    def _unfolded(self, minimum: convex.Minimum) -> Known:
+        start, flat = self._tree.start, Cut(ZERO, (ZERO,) * len(self.start))
+        return Known([Proved(start.branch.node, flat, (), (), domain=Duals(minimum).of(start))])
+
+
+class OneStep(Horizon):
+    """`later` has the statements to use for each successor."""
+
+    def __init__(self, problem: Widened, node: int, later: Mapping[int, Known]) -> None:
+        def end(j: int) -> Form:
+            names, (cuts, limits) = problem.domains[j].outgoing, later[j]
+            rows = [replace(above(each.cut, names), name=f"{THETA}/{i}") for i, each in enumerate(cuts)]
+            rows += (
+                replace(each.cut.at_most_zero(names), name=f"{THETA}!{i}") for i, each in enumerate(limits)
             )
-    return _horizon(target.tree(problem, branches))
+            return replace(PLAIN_END, rows=tuple(rows))
+
+        self._node, self._later = node, later
+        super().__init__(problem, one_step(problem, node, end))
+
+    def limit(self, minimum: convex.Minimum) -> Proved:
+        """The feasibility cut for a state from which the step is infeasible."""
+        return self._unfolded(minimum).feasibility_cuts[0]
+
+    def _unfolded(self, minimum: convex.Minimum) -> Known:
+        """As for a whole tree, the multipliers of branches with no mass make a feasibility cut."""
+        problem, start, duals = self._problem, self._tree.start, Duals(minimum)
+        mass = ZERO if minimum.status == "infeasible" else ONE
+        tails, children = duals.tails(start, mass), start.children
+        masses = [mass * q for q in start.risk.mixed(problem.weights(self._node), tails)]
+        later = [self._later.get(child.branch.node, Known()) for child in children]
+        pairs = list(zip(children, masses, strict=True))
+        heavy = [_split(duals.of(c, q)) if q else Multipliers() for c, q in pairs]
+        light = [Multipliers() if q else _split(duals.of(c, c.branch.weight)) for c, q in pairs]
+        is_limited = any(each != Multipliers() for each in light)
+        limits = [derive(problem, self._node, light, later, costs=False)] if is_limited else []
+        domain = replace(duals.of(start), feasibility_cuts=dict.fromkeys(range(len(limits)), ONE))
+        cuts = [derive(problem, self._node, heavy, later, tails)] if mass else []
+        return Known([replace(cut, domain=domain, own=Known((), limits)) for cut in cuts], limits)
 
 
-def _horizon(tree: Tree) -> Horizon:
-    return Horizon(form_of(tree), tree.start.outgoing)
-
-
-def _cost_after(problem: Problem, node: int, carried: Carried) -> Form | None:
-    """Rows that keep THETA above the node's single cuts, and above the risk of its multi-cuts."""
-    parts = {f"{THETA}:{i}": carried.get(part, ()) for i, part in enumerate(parts_of(problem, node))}
-    parts = parts if all(parts.values()) else {}
-    if not parts and not carried.get(Target(node)):
-        return None
-    bounds, rows = dict.fromkeys([THETA, *parts], Range()), []
-    for theta, cuts in {THETA: carried.get(Target(node), ()), **parts}.items():
-        for number, cut in enumerate(cuts):
-            terms = {name: -s for name, s in zip(problem.domains[node].outgoing, cut.slope, strict=True) if s}
-            rows.append(Row(f"{theta}/{number}", {theta: ONE, **terms}, Range(cut.intercept, None)))
-    if parts:
-        # The measure is written as in the extensive form.
-        risk, weights = problem.measure(node), problem.weights(node)
-        terms = {THETA: ONE} | {
-            part: -risk.mean * w for part, w in zip(parts, weights, strict=True) if risk.mean
-        }
-        for k, tail in enumerate(risk.tails):
-            threshold = f"{THETA}:threshold:{k}"
-            bounds[threshold], terms[threshold] = Range(), -tail.share * problem.discount(node)
-            for part, cap in zip(parts, tail.caps(weights), strict=True):
-                beyond = f"{part}:beyond:{k}"
-                bounds[beyond], terms[beyond] = Range(ZERO, None), -tail.share * cap
-                rows.append(Row(beyond, {beyond: ONE, part: -ONE, threshold: ONE}, Range(ZERO, None)))
-        rows.append(Row(f"{THETA}:risk", terms, Range(ZERO, None)))
-    return Form(Affine({THETA: ONE}), bounds, tuple(rows))
-
-
-def floors_round_cycles(problem: Problem) -> dict[Target, list[Cut]]:
-    """Flat bounds, which the checker has accepted, for nodes that a sweep needs before it reaches them."""
-    bounds = initial_bounds(problem, Options(), exact_lp.solve)
-    needed = {b.node for i, branches in enumerate(problem.branches) for b in branches if b.node <= i}
-    found: dict[Target, list[Cut]] = {}
-    for node, proved in enumerate(bounds):
-        if proved and node in needed and Target(node) not in found:
-            true = accepted(problem, certificate(problem, proved)).cuts
-            found |= {Target(i): [each.cut for each in cuts] for i, cuts in enumerate(true) if cuts}
-    return found
+def _split(multipliers: Multipliers) -> Multipliers:
+    rows, cuts, limits = {}, {}, {}
+    for name, y in multipliers.rows.items():
+        if name.startswith(f"{THETA}/"):
+            cuts[int(name[len(THETA) + 1 :])] = y
+        elif name.startswith(f"{THETA}!"):
+            limits[int(name[len(THETA) + 1 :])] = -y
+        else:
+            rows[name] = y
+    return Multipliers(rows, multipliers.planes, cuts, limits)

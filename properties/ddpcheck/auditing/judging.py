@@ -1,174 +1,241 @@
-"""The verdict on a cut under one cost-to-go. Everything here is in the minimising form.
+"""The verdict on one cut, in the minimising form. The checker's rule gives it, whatever found it."""
 
-No LP's value is believed. A cut is valid in two ways only: the checker derives a cut from some multipliers
-and accepts that it excuses this one, or it accepts that the later stages are infeasible from every state.
-"""
-
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
-from typing import Literal
+from math import inf
 
-from ddpcheck.auditing.horizons import Carried, Horizon, multipliers_of, one_stage, whole_tail
-from ddpcheck.auditing.targets import Target
-from ddpcheck.auditing.tolerance import TOLERANCE, Allowance
-from ddpref.deriving.cuts import shortened
+from ddpcheck.auditing.below import Below, lowered
+from ddpcheck.auditing.entries import Entries, Item
+from ddpcheck.auditing.horizons import Horizon, Last, Tail
+from ddpcheck.auditing.rulings import Evidence, Ruling, Witness
+from ddpcheck.auditing.steps import FAR, Lead, row_of
+from ddpref.deriving.ceilings import Held
+from ddpref.deriving.cuts import Proved
 from ddpref.highs.matrix import double
 from ddpref.model.cuts import Cut, Point
+from ddpref.model.linear import Values
 from ddpref.model.numbers import ZERO
-from ddpref.model.problem import Problem
+from ddpref.proof.ledger import Ledger
+from ddpref.proof.targets import Widened
+from ddpref.proof.tolerance import TOLERANCE, Allowance, Tolerance, prices
+from ddpref.proof.verdicts import Claim, check_claim
 from ddpref.runs.failures import Undecided
-from ddpref.runs.trees import tree_size
+from ddpref.runs.trees import ENDLESS, is_walkable
 
-DIGITS = 30
 COARSE, FINEST = Fraction(1, 100), Fraction(1, 10**10)
+# Doubles cannot tell a cut from a value that is within this part of its size.
+BLUR = Fraction(1, 10**9)
 # A tail with more nodes is not solved again for a cut that a state found earlier already refutes.
 SMALL_TAIL = 50
-
-
-@dataclass(frozen=True)
-class Witness:
-    """The cost-to-go at `state` is `value`, or at most that if it is not exact. None is minus infinity."""
-
-    state: Point
-    value: Fraction | None
-    is_exact: bool
-
-    def excess(self, cut: Cut) -> Fraction | None:
-        return None if self.value is None else cut(self.state) - self.value
-
-    def refutes(self, cut: Cut, allowance: Allowance) -> bool:
-        excess = self.excess(cut)
-        return excess is None or excess > allowance(self.state)
-
-
-@dataclass(frozen=True)
-class Ruling:
-    verdict: Literal["valid", "invalid", "undecided"]
-    witness: Witness | None = None
-    reason: str = ""
-
-
-VALID = Ruling("valid")
+# By its variables: a tail that is solved before a search, for the true value after one, or as a last resort.
+AT_ONCE, FOR_THE_VALUE, AT_LAST = 2500, 20_000, 200_000
+MAX_TRIES = 8
 
 
 class Judge:
-    """Judges cuts under a target, given exactly valid cuts for later nodes, and collects such cuts itself."""
+    """Each method that gives a ruling gives None where its means do not settle the cut."""
 
-    def __init__(self, problem: Problem, target: Target, carried: Carried) -> None:
-        self._problem, self._target = problem, target
-        self._after = [branch.node for branch in target.branches(problem)]
-        self._is_last = not any(problem.branches[node] for node in self._after)
-        self._stage = one_stage(problem, target, carried)
-        self._witnesses: list[Witness] = []
-        self._found: dict[Cut, None] = {}
+    def __init__(self, problem: Widened, tolerance: Fraction) -> None:
+        self.problem, self.below = problem, Below(problem)
+        self.tolerance = Tolerance(tolerance, prices(problem.own))
+        self._blur = self.tolerance._replace(value=BLUR)
+        self._ledger, self._entries = Ledger(problem), Entries(problem)
+        self._refuted: dict[int, list[Ruling]] = defaultdict(list)
+        self._twins: dict[tuple[int, tuple[Fraction, ...]], Proved] = {}
+        self._tail: tuple[int, Tail] | None = None
+        self._sizes = _tail_sizes(problem)
 
-    @property
-    def proved(self) -> list[Cut]:
-        return [shortened(self._problem, self._target.node, cut, DIGITS) for cut in self._found]
+    def loosened(self, tolerance: Fraction) -> "Judge":
+        """One that shares all that this one knows, and judges by another tolerance."""
+        other = copy(self)
+        other.tolerance = self.tolerance._replace(value=tolerance)
+        return other
 
-    def prove_floor(self) -> None:
-        """Find the best flat bound, on which solvers rest their first cuts without writing it down."""
-        flat = Cut(ZERO, (ZERO,) * len(self._problem.states))
-        if self._stage is None:
-            return
-        if guessed := self._stage.guessed([0.0] * len(flat.slope)):
-            self._found[guessed[0]] = None
-            return
-        with suppress(Undecided):
-            minimum, _, _ = self._stage.room(flat, None, TOLERANCE)
-            if minimum.status == "optimal":
-                self._found[self._stage.cut(multipliers_of(minimum))] = None
-
-    def judge(self, cut: Cut, allowance: Allowance) -> Ruling:
-        try:
-            return self._judge(cut, allowance)
-        except Undecided as reason:
-            return Ruling("undecided", reason=str(reason))
-
-    def _judge(self, cut: Cut, allowance: Allowance) -> Ruling:
-        by_stage = self._stage and self._by_guess(self._stage, cut, allowance)
-        if by_stage == "valid":
-            return VALID
-        if witness := next((w for w in self._witnesses if w.refutes(cut, allowance)), None):
-            return Ruling("invalid", witness)
-        if self._stage and by_stage == "open" and not self._is_last:
+    def value_at(self, node: int, state: Point) -> Fraction | None:
+        """The cost-to-go if its tail is small, and otherwise about what one step gives."""
+        if self.is_within(node, AT_ONCE):
             with suppress(Undecided):
-                if self._exactly(self._stage, cut, allowance) is None:
-                    return VALID
-        if self._tail is None:
-            size = "has no end" if self._problem.is_cyclic else "is too large to solve"
-            raise Undecided(f"the next nodes' cuts do not prove it, and the scenario tree {size}")
-        if self._tail.form.curves and self._by_guess(self._tail, cut, allowance) == "valid":
-            return VALID
-        witness = self._exactly(self._tail, cut, allowance)
-        return VALID if witness is None else Ruling("invalid", self._sharpened(self._tail, witness))
+                return self._tail_of(node).at(state, TOLERANCE).lower
+        lead = self.below.step(node).at(tuple(map(double, state))) if self.below.prepare(node) else None
+        return Fraction(lead.value) if lead else None
 
-    @cached_property
-    def _tail(self) -> Horizon | None:
-        if self._is_last:
-            return self._stage
-        return (
-            whole_tail(self._problem, self._target) if self._target.can_be_unrolled(self._problem) else None
+    def by_cut(self, cut: Cut, proved: Proved) -> Ruling | None:
+        """It keeps the proved cut in any case."""
+        self._twins[proved.node, cut.slope] = proved
+        kept, allowance = self.below.add(proved), self.tolerance.allowance(cut)
+        for each in dict.fromkeys([kept, proved]):
+            if allowance.covers(cut, each.cut, self.problem.domains[proved.node].box):
+                return self._ruled(cut, Evidence("cuts", each))
+        return None
+
+    def by_point(self, cut: Cut, held: Held, values: Values) -> Ruling | None:
+        witness = Witness(Point(held.vector), held.value, False)
+        if witness.refutes(cut, self.tolerance.allowance(cut)):
+            return self._ruled(cut, Evidence("points", held, values))
+        return None
+
+    def _ruled(self, cut: Cut, evidence: Evidence) -> Ruling:
+        """The one way to a verdict. Raises Refused if the checker does not accept the evidence."""
+        index = self._entries.enter(evidence.item, self._ledger)
+        claim = Claim(0, evidence.statement.node, evidence.kind, index, evidence.values)
+        point = check_claim(self.problem, self._ledger, claim, cut, self.tolerance.allowance(cut))
+        if point is None:
+            return Ruling("valid", evidence=evidence)
+        return Ruling("invalid", Witness(Point(point.vector), point.value, False), evidence=evidence)
+
+    def accept(self, item: Item) -> None:
+        self._entries.enter(item, self._ledger)
+
+    def quickly(self, node: int, cut: Cut) -> Ruling | None:
+        """By one step, with the cuts that are missing just after it, or by a small tail."""
+        if ruling := self.by_memory(node, cut):
+            return ruling
+        is_small = self.is_within(node, AT_ONCE)
+        gap = inf
+        for left in reversed(range(MAX_TRIES if self.problem.branches[node] else 0)):
+            ruling, lead = self.by_step(node, cut, exactly=not is_small)
+            if ruling:
+                return ruling
+            # What the first new cuts leave of the gap most likely lies deeper.
+            if not left or not lead or is_small or lead.gap(row_of(cut)) > gap / 2:
+                break
+            gap = lead.gap(row_of(cut))
+            if not self._renew_after(node, lead):
+                break
+        return self.by_tail(node, cut) if is_small else None
+
+    def by_memory(self, node: int, cut: Cut) -> Ruling | None:
+        if (twin := self._twins.get((node, cut.slope))) and (ruling := self.by_cut(cut, twin)):
+            return ruling
+        return self.by_known(self._refuted[node], cut)
+
+    def by_known(self, refuted: Sequence[Ruling], cut: Cut) -> Ruling | None:
+        """By the state that was found for another cut."""
+        for earlier in refuted:
+            assert earlier.evidence and isinstance(earlier.evidence.statement, Held)
+            if ruling := self.by_point(cut, earlier.evidence.statement, earlier.evidence.values):
+                return replace(ruling, witness=earlier.witness)
+        return None
+
+    def remember(self, node: int, ruling: Ruling) -> Ruling:
+        self._refuted[node].append(ruling)
+        return ruling
+
+    def by_step(
+        self, node: int, cut: Cut, *, exactly: bool = True, reach: float = FAR
+    ) -> tuple[Ruling | None, Lead | None]:
+        """Also where the cut is most in doubt. An exact LP follows if doubles come close and fail."""
+        below, row = self.below, row_of(cut)
+        if not below.prepare(node):
+            return None, None
+        lead = below.step(node).lowest(row[:-1], reach)
+        if lead and (proved := below.cut_of(node, lead)) and (ruling := self.by_cut(cut, proved)):
+            return ruling, lead
+        if exactly and (lead is None or self.is_close(cut, lead)):
+            with suppress(Undecided):
+                return self._exactly(below.exact_step(node, lead), cut), lead
+        return None, lead
+
+    def room(self, cut: Cut, state: tuple[float, ...]) -> float:
+        """The allowance at the state, and what doubles cannot see."""
+        exact = tuple(map(Fraction, state))
+        return double(self.tolerance.allowance(cut)(exact) + self._blur.allowance(cut)(exact))
+
+    def is_close(self, cut: Cut, lead: Lead) -> bool:
+        return lead.gap(row_of(cut)) <= self.room(cut, lead.state)
+
+    def _renew_after(self, node: int, lead: Lead) -> bool:
+        ends = zip(self.problem.branches[node], lead.ends, strict=True)
+        places = dict.fromkeys((b.node, end) for b, end in ends if self.problem.branches[b.node])
+        return sum(self.below.renew(j, end) for j, end in places if self.below.prepare(j)) > 0
+
+    def is_within(self, node: int, variables: int) -> bool:
+        """Whether the node's tail can be written out with so many."""
+        after = {branch.node for branch in self.problem.branches[node]}
+        return self._sizes[node][1] <= variables and (
+            self._sizes[node][0] <= SMALL_TAIL or all(is_walkable(self.problem.own, j) for j in after)
         )
 
-    @cached_property
-    def _is_small(self) -> bool:
-        sizes = {node: 1 + tree_size(self._problem, node) for node in set(self._after)}
-        return sum(sizes[node] for node in self._after) <= SMALL_TAIL
+    def _tail_of(self, node: int) -> Tail:
+        if not self._tail or self._tail[0] != node:
+            self._tail = node, (Tail if self.problem.branches[node] else Last)(self.problem, node)
+        return self._tail[1]
 
-    def _by_guess(
-        self, horizon: Horizon, cut: Cut, allowance: Allowance
-    ) -> Literal["valid", "open", "hopeless"]:
-        """Where it is hopeless, that only spares an exact LP on this horizon, and is no verdict."""
-        guessed = horizon.guessed([double(s) for s in cut.slope])
-        if guessed is None:
-            return "open"
-        proved, guess = guessed
-        if self._keep_and_compare(proved, cut, allowance):
-            return "valid"
-        state = tuple(map(Fraction, guess.state))
-        doubt = Allowance.of(cut, None, TOLERANCE)(state)
-        return "hopeless" if cut(state) - proved(state) > allowance(state) + doubt else "open"
+    def by_tail(self, node: int, cut: Cut) -> Ruling:
+        try:
+            ruling = self._exactly(tail := self._tail_of(node), cut)
+        except Undecided as reason:
+            return Ruling("undecided", reason=str(reason))
+        if ruling is None:
+            return Ruling(
+                "undecided", reason="the enclosures of a convex cost-to-go cannot tell it from the cut"
+            )
+        if ruling.witness and (tail.form.curves or self._sizes[node][0] > SMALL_TAIL):
+            self.remember(node, ruling)
+        return ruling
 
-    def _exactly(self, horizon: Horizon, cut: Cut, allowance: Allowance) -> Witness | None:
-        """None if the cut is under the horizon's value, or else a state at which it is above it.
+    def _exactly(self, horizon: Horizon, cut: Cut) -> Ruling | None:
+        """The first try has no allowance: its state is the worst, and its duals are free of the tolerance.
 
-        The first try has no allowance. Its state is the worst one, and its duals are free of the tolerance.
+        A slope that is off by rounding on an unbounded state needs some, and takes as little as will do.
         """
-        curves = horizon.form.curves
-        for precision in (COARSE, max(allowance.constant / 8, FINEST)) if curves else (ZERO,):
-            for added in (None, allowance) if allowance.constant else (None,):
-                minimum, state, cost = horizon.room(cut, added, precision)
-                multipliers = multipliers_of(minimum)
+        curves, full = horizon.form.curves, self.tolerance.allowance(cut)
+        slight = Allowance(ZERO, tuple(weight / 10**4 for weight in full.weights))
+        for precision in (COARSE, max(full.constant / 8, FINEST)) if curves else (ZERO,):
+            is_unbounded = False
+            for added in (None, slight, full) if full.constant else (None,):
+                if added is slight and not is_unbounded:
+                    continue
+                minimum, point = horizon.room(cut, added, precision)
+                is_unbounded = minimum.status == "unbounded"
                 if minimum.status == "infeasible":
-                    horizon.check_infeasible(multipliers)
-                    return None
-                if minimum.status == "optimal" and self._keep_and_compare(
-                    horizon.cut(multipliers), cut, allowance
-                ):
-                    return None
-                if state is not None:
-                    witness = Witness(state, cost, minimum.status == "optimal" and not curves)
-                    if witness.refutes(cut, allowance):
-                        return witness
-        raise Undecided("the enclosures of a convex cost-to-go cannot tell it from the cut")
+                    return self._by_infeasibility(cut, horizon.statement(minimum))
+                is_hopeful = minimum.lower is not None and (
+                    point is None
+                    or minimum.lower >= -full(tuple(point[name] for name in horizon.start))
+                    or not isinstance(horizon, Tail)
+                )
+                if is_hopeful and (ruling := self.by_cut(cut, horizon.statement(minimum))):
+                    return ruling
+                if point is not None and isinstance(horizon, Tail):
+                    is_exact = minimum.status == "optimal" and not curves
+                    if ruling := self._by_policy(horizon, cut, point, is_exact):
+                        return ruling
+        return None
 
-    def _keep_and_compare(self, proved: Cut, cut: Cut, allowance: Allowance) -> bool:
-        self._found[proved] = None
-        return allowance.excuses(cut, proved, self._problem.domains[self._target.node])
+    def _by_infeasibility(self, cut: Cut, limit: Proved) -> Ruling:
+        flat = (ZERO,) * len(cut.slope)
+        everywhere = lowered(limit.cut, flat, self.problem, limit.node)
+        return self._ruled(cut, Evidence("feasibility_cuts", replace(limit, cut=everywhere)))
 
-    def _sharpened(self, tail: Horizon, witness: Witness) -> Witness:
-        """The witness with the true value at its state, or the best that is known of it."""
-        curves = tail.form.curves
-        if not witness.is_exact and (known := witness.value) is not None:
+    def _by_policy(self, tail: Tail, cut: Cut, point: Values, is_exact: bool) -> Ruling | None:
+        """The witness has the true value at its state, or the best that is known of it."""
+        state = Point(point[name] for name in tail.start)
+        if not Witness(state, tail.form.cost(point), False).refutes(cut, self.tolerance.allowance(cut)):
+            return None
+        is_endless = False
+        if not is_exact:
             with suppress(Undecided):
-                truth = tail.at(witness.state, TOLERANCE)
-                if truth.status == "unbounded":
-                    witness = Witness(witness.state, None, True)
-                elif truth.upper is not None:
-                    witness = Witness(witness.state, min(truth.upper, known), not curves)
-        if curves or not self._is_small:
-            self._witnesses.append(witness)
-        return witness
+                truth = tail.at(state, TOLERANCE)
+                is_endless, is_exact = truth.status == "unbounded", not tail.form.curves
+                if truth.point is not None and not is_endless:
+                    point = min(point, truth.point, key=tail.form.cost)
+        ruling = self.by_point(cut, *tail.point(point))
+        assert ruling and ruling.witness
+        witness = Witness(state, None, True) if is_endless else replace(ruling.witness, is_exact=is_exact)
+        return replace(ruling, witness=witness)
+
+
+def _tail_sizes(problem: Widened) -> list[tuple[int, int]]:
+    """For each node, how many places follow it, and how many variables they have."""
+    sizes = [(ENDLESS, ENDLESS)] * len(problem.branches)
+    own = len(problem.own.branches)
+    for i in (*reversed(range(own)), *range(own, len(sizes))):
+        places = sum(1 + sizes[b.node][0] for b in problem.branches[i])
+        variables = sum(len(b.form.bounds) + sizes[b.node][1] for b in problem.branches[i])
+        sizes[i] = min(places, ENDLESS), min(variables, ENDLESS)
+    return sizes

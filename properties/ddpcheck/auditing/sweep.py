@@ -1,139 +1,185 @@
-"""Judge a file's cuts from the last node to the first, carrying back exactly valid ones."""
+"""Judge a file's cuts from the last node to the first, and then search on for those that are left."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, suppress
 from fractions import Fraction
 
-from ddpcheck.auditing.horizons import floors_round_cycles
-from ddpcheck.auditing.judging import Judge, Ruling
-from ddpcheck.auditing.orders import settled
-from ddpcheck.auditing.targets import Target, parts_of
-from ddpcheck.auditing.tolerance import Allowance
-from ddpref.formats.cuts import FileCut, Realization
+from ddpcheck.auditing.judging import AT_LAST, FOR_THE_VALUE, Judge
+from ddpcheck.auditing.orders import Meanings, parts_of, targets_of
+from ddpcheck.auditing.repairs import derived
+from ddpcheck.auditing.rulings import Ruling
+from ddpcheck.auditing.search import Case, Search
+from ddpcheck.auditing.steps import Lead, row_of
+from ddpcheck.auditing.support import Task, Written, leads
+from ddpcheck.campaigns.workers import completed
+from ddpref.deriving.cuts import Known, Proved
+from ddpref.formats.cuts import FileCut
+from ddpref.highs.cuts import State
 from ddpref.model.cuts import Cut
-from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
+from ddpref.proof.certificate import Refused
+from ddpref.proof.targets import Widened
 from ddpref.runs import clock
 
-IDLE = Ruling("valid", reason="only edges of weight 0 lead there, so it takes no part in the problem")
-RELAXED = Ruling(
-    "undecided", reason="it passes the relaxation's true value, and may be right for the integer problem"
-)
-# Round a cycle: how many sweeps there can be, and how many cuts may at first fail at a node in each.
-MAX_SWEEPS, PATIENCE = 200, 8
-# For each target, the positions of the cuts that it has still to judge.
-Waiting = dict[Target, list[int]]
+# A cut under one node of the widened problem. Equal cuts of a file are one question.
+Question = tuple[int, Cut]
+# Round a cycle, another pass over the cuts that are left has to prove this part of them.
+WORTHWHILE = 0.05
 
 
 class Sweep:
-    def __init__(self, problem: Problem, tolerance: Fraction) -> None:
+    """After `rulings`, `found` has each question's ruling, and `leads` its step against the file's own cuts.
+
+    If it `is_hasty`, there is no search, and the cuts that would need one get no ruling.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        tolerance: Fraction,
+        *,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        is_hasty: bool = False,
+    ) -> None:
         self.problem, self.tolerance = problem, tolerance
-        self._carried: dict[Target, list[Cut]] = {}
+        self._jobs, self._scheduler, self._is_hasty = jobs, scheduler, is_hasty
+        self.found: dict[Question, Ruling] = {}
+        self.leads: dict[int, dict[State, Lead | None]] = {}
+        self.cases: dict[Question, Case] = {}
+        self.nodes: dict[object, int] = {}
 
     def rulings(self, cuts: Sequence[FileCut]) -> Iterator[tuple[int, Ruling]]:
-        """Each cut's position in the list, with its ruling. Without a cycle, later nodes come first."""
-        waiting: Waiting = defaultdict(list)
-        doubtful: dict[int, dict[int, dict[Realization | None, Ruling]]] = defaultdict(dict)
-        left: dict[int, int] = defaultdict(int)
+        """Each cut's position in the list, with its ruling. A later one for the same cut says more."""
+        parts, unusable = parts_of(self.problem, cuts)
+        self.judge = Judge(Widened(self.problem, parts), self.tolerance)
+        self.nodes = {target: node for node, target in enumerate(self.judge.problem.targets)}
+        meanings, asked = Meanings(self.problem, cuts), defaultdict(list)
+        likeliest: dict[int, list[Cut]] = defaultdict(list)
         for position, cut in enumerate(cuts):
-            for meaning in cut.meanings:
-                waiting[Target(cut.stage, meaning)].append(position)
-            if len(cut.meanings) > 1:
-                doubtful[cut.stage][position] = {}
-                left[cut.stage] += len(cut.meanings)
-        for position, (node, meaning), ruling in self._answers(cuts, waiting):
-            ruling = RELAXED if ruling.witness and self.problem.relaxed else ruling
-            if position not in (found := doubtful[node]):
-                yield position, ruling
-                continue
-            found[position][meaning] = ruling
-            left[node] -= 1
-            if not left[node]:
-                yield from zip(
-                    found, settled(self.problem, [(cuts[p], found[p]) for p in found]), strict=True
-                )
+            for k, target in enumerate(targets_of(cut)):
+                if target in self.nodes:
+                    asked[self.nodes[target], cut.cut].append(position)
+                    likeliest[self.nodes[target]] += [cut.cut] * (not k)
+                else:
+                    yield from meanings.ruled(position, target, unusable[target])
+        self.written = Written(self.judge.problem, likeliest)
+        for question, ruling in self._answers(list(asked)):
+            self.found[question] = ruling
+            for position in asked[question]:
+                yield from meanings.ruled(position, self.judge.problem.targets[question[0]], ruling)
 
-    def judge(self, target: Target) -> Judge:
-        return Judge(self.problem, target, self._carried)
+    def question(self, cut: FileCut) -> Question | None:
+        """Under its likeliest meaning."""
+        node = self.nodes.get(targets_of(cut)[0])
+        return None if node is None else (node, cut.cut)
 
-    def allowance(self, cut: FileCut) -> Allowance:
-        return Allowance.of(cut.cut, cut.state, self.tolerance)
+    def lead(self, node: int, cut: Cut) -> Lead | None:
+        return self.leads.get(node, {}).get(row_of(cut)[:-1])
 
-    def bound(self) -> Fraction | None:
-        """What the carried cuts prove about the optimum, in the problem's own sense, after the sweep."""
-        heights = [cut(tuple(self.problem.initial.values())) for cut in self._carried.get(Target(0), ())]
-        return self.problem.sign * max(heights) if heights else None
+    def is_supported(self, node: int, cut: Cut) -> bool | None:
+        """None if the audit did not get so far."""
+        if lead := self.lead(node, cut):
+            return self.judge.is_close(cut, lead)
+        ruling = self.found.get((node, cut))
+        if ruling and not self.judge.below.successors(node) and ruling.verdict != "undecided":
+            return ruling.verdict == "valid"
+        return False if row_of(cut)[:-1] in self.leads.get(node, ()) else None
 
-    def _answers(self, cuts: Sequence[FileCut], waiting: Waiting) -> Iterator[tuple[int, Target, Ruling]]:
-        """Round a cycle, a cut rests on older ones at any node, so each sweep can prove some more."""
-        problem = self.problem
-        for target in [target for target in waiting if not target.takes_part(problem)]:
-            yield from ((position, target, IDLE) for position in waiting.pop(target))
-        targets = self._targets(waiting)
-        if problem.is_cyclic:
-            self._carried |= floors_round_cycles(problem)
-        sweeps, patience = MAX_SWEEPS if problem.is_cyclic else 1, PATIENCE
-        while sweeps:
-            sweeps -= 1
-            before = sum(map(len, waiting.values()))
-            for target in targets:
-                is_final = not sweeps or target.can_be_unrolled(problem)
-                yield from self._visit(target, cuts, waiting, None if is_final else patience)
-            if not any(waiting.values()):
-                return
-            if sum(map(len, waiting.values())) == before:
-                sweeps = min(sweeps, 1) if patience >= max(map(len, waiting.values())) else sweeps
-                patience *= 2
+    def task(self, node: int, cuts: Sequence[Cut], floor: Cut | None = None) -> Task:
+        """`floor`, if given, stands in for every successor's own."""
+        below = self.judge.below
+        floors = {j: floor or (own.cut if (own := below.floor(j)) else None) for j in below.successors(node)}
+        return self.written.task(node, below.layout(node), floors, cuts)
 
-    def _targets(self, in_file: Waiting) -> list[Target]:
-        """Multi-cuts help the node before only if every branch has at least a flat bound."""
-        at: dict[int, list[Target]] = defaultdict(list)
-        for target in in_file:
-            at[target.node].append(target)
-        found = []
-        for node in reversed(range(len(self.problem.branches))):
-            found += at[node]
-            if any(target.realization for target in at[node]):
-                found += parts_of(self.problem, node)
-            elif self.problem.branches[node]:
-                found.append(Target(node))
-        return list(dict.fromkeys(found))
+    def _answers(self, questions: Sequence[Question]) -> Iterator[tuple[Question, Ruling]]:
+        judge, at = self.judge, defaultdict(list)
+        for node, cut in questions:
+            at[node].append(cut)
+        order = sorted(at, key=lambda node: (-judge.problem.targets[node].node, node))
+        if self.problem.is_cyclic:
+            yield from self._round_cycles(at)
+        with closing(self._supported(order, at)) as nodes:
+            for node in nodes:
+                left = [
+                    cut for cut in at[node] if (node, cut) not in self.found and (node, cut) not in self.cases
+                ]
+                yield from self._visit(node, left)
+        if not self._is_hasty:
+            yield from self._searched(
+                [self.cases[node, c] for node in order for c in at[node] if (node, c) in self.cases]
+            )
 
-    def _visit(
-        self, target: Target, cuts: Sequence[FileCut], waiting: Waiting, patience: int | None
-    ) -> Iterator[tuple[int, Target, Ruling]]:
-        """With `patience`, undecided cuts go on waiting, as do all that follow so many of them."""
-        clock.check()
-        positions, waiting[target] = waiting[target], []
-        try:
-            judge = self.judge(target)
-        except InputError as reason:
-            yield from ((position, target, Ruling("undecided", reason=str(reason))) for position in positions)
-            return
-        judge.prove_floor()
-        if patience is None:
-            # In order of slope, each LP starts near its answer.
-            positions.sort(key=lambda position: cuts[position].slope)
-        known: dict[tuple[Cut, Allowance], Ruling] = {}
-        for done, position in enumerate(positions):
+    def _supported(self, order: Sequence[int], at: dict[int, list[Cut]]) -> Generator[int, None, None]:
+        """Each node in turn, once it has its leads. Workers go on ahead."""
+        stepping = [node for node in order if self.judge.problem.branches[node]]
+        self.leads |= {node: {} for node in order if not self.judge.problem.branches[node]}
+        tasks = (self.task(node, at[node]) for node in stepping)
+        with closing(completed(leads, tasks, jobs=self._jobs, scheduler=self._scheduler)) as answers:
+            for node in order:
+                while node not in self.leads:
+                    task, found = next(answers)
+                    self.leads[task.node] = found
+                yield node
+
+    def _visit(self, node: int, cuts: Sequence[Cut]) -> Iterator[tuple[Question, Ruling]]:
+        """Cuts that the file's later ones imply come first, since their proofs need no further LP."""
+        judge, later, rest = self.judge, self._twins_after(node), []
+        for cut in cuts:
             clock.check()
-            if len(waiting[target]) == patience:
-                waiting[target] += positions[done:]
-                break
-            question = cuts[position].cut, self.allowance(cuts[position])
-            if (ruling := known.get(question)) is None:
-                ruling = known[question] = judge.judge(*question)
-            if patience and ruling.verdict == "undecided":
-                waiting[target].append(position)
+            ruling, lead = judge.by_memory(node, cut), self.lead(node, cut)
+            if not ruling and later and lead and judge.is_close(cut, lead):
+                with suppress(Refused, OverflowError):
+                    ruling = judge.by_cut(cut, derived(judge.problem, node, lead, later, is_fixed=False))
+            if ruling:
+                yield (node, cut), ruling
             else:
-                yield position, target, ruling
-        self._carried[target] = _highest([*self._carried.get(target, ()), *judge.proved])
+                rest.append(cut)
+        for cut in sorted(rest, key=lambda cut: cut.slope):
+            yield from self._quickly(node, cut)
 
+    def _quickly(self, node: int, cut: Cut) -> Iterator[tuple[Question, Ruling]]:
+        clock.check()
+        if ruling := self.judge.quickly(node, cut):
+            yield (node, cut), ruling
+        else:
+            self.cases[node, cut] = Case(node, cut, Ruling("undecided"))
 
-def _highest(cuts: Sequence[Cut]) -> list[Cut]:
-    """One for each slope."""
-    best: dict[tuple[Fraction, ...], Cut] = {}
-    for cut in cuts:
-        if cut.intercept > best.setdefault(cut.slope, cut).intercept:
-            best[cut.slope] = cut
-    return list(best.values())
+    def _twins_after(self, node: int) -> dict[int, Known] | None:
+        """For each row of the successors' tables, the proved cut that stands in for it, or else None."""
+        later = {0: Known()}
+        for j in self.judge.below.successors(node):
+            if self.written.parts(j):
+                return None
+            twins: list[Proved | None] = [floor] if (floor := self.judge.below.floor(j)) else []
+            twins += (
+                ruling.twin if (ruling := self.found.get((j, c))) else None for c in self.written.cuts[j]
+            )
+            later[j] = Known(twins)  # type: ignore[arg-type]
+        return later
+
+    def _round_cycles(self, at: dict[int, list[Cut]]) -> Iterator[tuple[Question, Ruling]]:
+        """A cut rests on older ones at any node, so all go in about the order in which they were made."""
+        judge = self.judge
+        ranks = {(node, cut): k / len(cuts) for node, cuts in at.items() for k, cut in enumerate(cuts)}
+        waiting = sorted(ranks, key=lambda each: (ranks[each], -judge.problem.targets[each[0]].node))
+        while waiting:
+            self.cases.clear()
+            for node, cut in waiting:
+                yield from self._quickly(node, cut)
+            waiting = list(self.cases) if len(self.cases) <= (1 - WORTHWHILE) * len(waiting) else []
+
+    def _searched(self, cases: Sequence[Case]) -> Iterator[tuple[Question, Ruling]]:
+        """Where the tail can be solved after all, it gives the true value, or the verdict that is missing."""
+        judge = self.judge
+        for case in Search(judge).settle(cases) if cases else ():
+            yield (case.node, case.cut), case.ruling
+        exact: dict[int, list[Ruling]] = defaultdict(list)
+        for case in cases:
+            most = {"valid": 0, "invalid": FOR_THE_VALUE, "undecided": AT_LAST}[case.ruling.verdict]
+            if most and judge.is_within(case.node, most):
+                ruling = judge.by_known(exact[case.node], case.cut) or judge.by_tail(case.node, case.cut)
+                exact[case.node] += [ruling] * bool(ruling.witness)
+                if ruling.verdict != "undecided":
+                    yield (case.node, case.cut), ruling

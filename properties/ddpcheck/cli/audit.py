@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -27,13 +28,14 @@ from ddpref.model.problem import Problem
 from ddpref.runs.wording import number
 
 if TYPE_CHECKING:
-    from ddpcheck.auditing.verdicts import Audit, CutVerdict
+    from ddpcheck.auditing.rows import CutVerdict
+    from ddpcheck.auditing.verdicts import Audit
     from ddpref.formats.cuts import FileCut
 
 SHOWN = 10
 DETAILS = {
     "valid": (),
-    "invalid": ("state", "cut_value", "true_value", "excess", "exact", "cause"),
+    "invalid": ("cut_value", "true_value", "excess", "exact", "cause"),
     "undecided": (),
 }
 
@@ -50,35 +52,57 @@ def audit(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the cuts over the true function.")
     ] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the proof of each verdict, for verify --cuts.")
+    ] = None,
+    jobs: Annotated[int, typer.Option(metavar="J", help="Local processes to share the LPs among.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Share them on this Dask cluster instead.")
+    ] = None,
     risk: Risk = None,
     relax: Relax = False,
     as_json: Json = False,
 ) -> Status:
     """Judge each cut in a file, exactly and over all states."""
     from ddpcheck.auditing.verdicts import audit_cuts, checked_tolerance
+    from ddpref.formats.audit_certificates import write_audit_certificate
     from ddpref.formats.cuts import read_cuts
 
     allowed = checked_tolerance(parse_number(tolerance, "--tolerance"))
     if plot:
         require_extra("plot", "--plot")
         check_plot(plot)
-    check_outputs({"--plot": plot}, [source, cut_file])
+    if scheduler is not None:
+        require_extra("cluster", "--scheduler")
+    check_outputs({"--plot": plot, "--certificate": certificate}, [source, cut_file])
     problem = load_problem(source, risk, relax)
     cuts = read_cuts(cut_file, problem)
     with progress("cuts") as update:
-        found = audit_cuts(problem, cuts, tolerance=allowed, time_limit=time_limit, progress=update)
+        found = audit_cuts(
+            problem,
+            cuts,
+            tolerance=allowed,
+            time_limit=time_limit,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=update,
+        )
 
     _report(problem, found, allowed)
+    if certificate:
+        write_audit_certificate(found.certificate(), certificate)
+        say(f"Wrote {certificate}.")
     if plot:
         _plot(problem, cuts, found, plot)
     if as_json:
-        rows = [_row(row) for row in found.cuts]
+        rows = [row_json(row, "supported", "overshoot") for row in found.cuts]
         optimum = found.optimum and {"lower": found.optimum.lower, "upper": found.optimum.upper}
         summary = {
             "bound": found.bound,
             "optimum": optimum,
             "distance": found.distance,
             "relaxed": found.relaxed,
+            "excused": found.excused,
         }
         emit({"cuts": rows, "tolerance": allowed, **summary})
     verdicts = {row.verdict for row in found.cuts}
@@ -87,44 +111,84 @@ def audit(
     return Status.NO_ANSWER if "undecided" in verdicts else Status.OK
 
 
-def _row(row: CutVerdict) -> dict[str, object]:
+def row_json(row: CutVerdict, *more: str) -> dict[str, object]:
     keys = ["node", "index", *["realization"] * (row.realization is not None), "verdict"]
-    keys += [*DETAILS[row.verdict], *["reason"] * bool(row.reason)]
-    return {key: getattr(row, key) for key in keys}
+    keys += [
+        *["state"] * (row.state is not None),
+        *DETAILS[row.verdict],
+        *["reason"] * bool(row.reason),
+        *more,
+    ]
+    found: dict[str, object] = {key: getattr(row, key) for key in keys}
+    if row.true_range is not None:
+        found |= {"cut_value": row.cut_value, "true_range": row.true_range._asdict()}
+    return found
 
 
-def _report(problem: Problem, found: Audit, tolerance: Fraction) -> None:
-    from ddpcheck.auditing.verdicts import explanation
+def say_verdicts(problem: Problem, cuts: Sequence[CutVerdict], tolerance: Fraction, advice: str = "") -> None:
+    """The invalid cuts of the latest nodes, one cut for each reason, and the counts."""
+    from ddpcheck.auditing.rows import doubt_text, explanation
 
-    rows = {verdict: [row for row in found.cuts if row.verdict == verdict] for verdict in DETAILS}
-    positions = {stage.name: t for t, stage in enumerate(problem.stages)}
-    invalid = sorted(rows["invalid"], key=lambda row: (-positions[row.node], row.cause is None))
+    rows = {verdict: [row for row in cuts if row.verdict == verdict] for verdict in DETAILS}
+    invalid = _latest_first(problem, rows["invalid"])
     for row in invalid[:SHOWN]:
         say(explanation(problem, row))
     if len(invalid) > SHOWN:
         say(f"{len(invalid) - SHOWN:,} more cuts are invalid; --json lists them all.")
-    if found.suggests_risk:
-        say(
-            "They were judged against the expectation. If they were trained with a risk measure, which a cut "
-            'file does not record, give it by --risk, such as --risk "1/2*mean + 1/2*avar(0.25)".'
-        )
+    if advice:
+        say(advice)
     reasons: dict[str, list[CutVerdict]] = defaultdict(list)
-    for row in found.cuts:
-        if row.reason:
-            reasons[row.reason].append(row)
+    for row in _latest_first(problem, [row for row in cuts if row.reason]):
+        reasons[row.reason].append(row)
     for first, *others in reasons.values():
         say(explanation(problem, first) + f" The same goes for {len(others):,} more." * bool(others))
-
+        if first.true_range is not None:
+            say(doubt_text(problem, first))
     verdicts = ", ".join(f"{len(rows[verdict]):,} {verdict}" for verdict in rows)
-    total = "1 cut" if len(found.cuts) == 1 else f"{len(found.cuts):,} cuts"
+    total = "1 cut" if len(cuts) == 1 else f"{len(cuts):,} cuts"
     say(f"{total}: {verdicts} (tolerance {decimal(tolerance)}).")
+
+
+def _latest_first(problem: Problem, rows: Sequence[CutVerdict]) -> list[CutVerdict]:
+    positions = {stage.name: t for t, stage in enumerate(problem.stages)}
+    return sorted(rows, key=lambda row: -positions[row.node])
+
+
+def _advice(found: Audit) -> str:
+    from ddpcheck.auditing.causes import CAUSES
+
+    if cause := next((row.cause for row in found.cuts if row.cause), None):
+        return f"The likely cause, for each of them, is `{cause}`. {CAUSES[cause]} {found.hint}".rstrip()
+    return (
+        "They were judged against the expectation. If they were trained with a risk measure, which a cut "
+        'file does not record, give it by --risk, such as --risk "1/2*mean + 1/2*avar(0.25)".'
+    ) * found.suggests_risk
+
+
+def _say_support(problem: Problem, found: Audit) -> None:
+    if not (rows := _latest_first(problem, [row for row in found.cuts if row.supported is False])):
+        return
+    latest = [row for row in rows if row.node == rows[0].node]
+    worst = max(latest, key=lambda row: row.overshoot or 0)
+    by = f", which passes them by {decimal(worst.overshoot, 'upper', 4)}" if worst.overshoot else ""
+    say(
+        f'The latest node at which the file\'s own later cuts do not imply every cut is "{worst.node}": '
+        f"see its cut {worst.index}{by}. A bug shows there first, but cut selection has the same effect."
+    )
+
+
+def _report(problem: Problem, found: Audit, tolerance: Fraction) -> None:
+    say_verdicts(problem, found.cuts, tolerance, _advice(found))
+    if found.excused:
+        say(f"The largest excess that the tolerance excused is at most {decimal(found.excused, 'upper', 2)}.")
+    _say_support(problem, found)
     if found.relaxed:
         say("The problem was relaxed: its integer variables were taken to be continuous.")
     side = "lower" if problem.sense == "min" else "upper"
     if found.bound is None:
-        say(f"No {side} bound was proved.")
+        say(f"The valid cuts of the first nodes give no {side} bound.")
         return
-    say(f"Made exactly valid, they prove the {side} bound {decimal(found.bound, side)}.")
+    say(f"Made exactly valid, the valid cuts prove the {side} bound {decimal(found.bound, side)}.")
     optimum = "The relaxation's optimum" if found.relaxed else "The optimum"
     if found.optimum is None or found.distance is None:
         say(f"{optimum} was not computed; `ddpcheck solve` bounds it.")
@@ -144,7 +208,7 @@ def _plot(problem: Problem, read: list[FileCut], found: Audit, path: Path) -> No
     singles = [(cut, row) for cut, row in zip(read, found.cuts, strict=True) if cut.realization is None]
     for cut, row in singles:
         cuts[cut.stage].append(cut.cut)
-        if row.state is not None:
+        if row.verdict == "invalid" and row.state is not None:
             invalid[cut.stage].append((cut.cut, Point(row.state.values())))
     plot_cuts(problem, cuts, path, invalid)
     say(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from ddpcheck.auditing.causes import CAUSES
-from ddpcheck.auditing.judging import Ruling
+from ddpcheck.auditing.rulings import Ruling
 from ddpcheck.auditing.sweep import Sweep
 from ddpcheck.auditing.verdicts import causes_of, explanation, verdict_on
 from ddpcheck.conformance.faults import Fault

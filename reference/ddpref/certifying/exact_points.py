@@ -1,6 +1,5 @@
 """The points that an upper bound rests on, with their decisions worked out again in fractions."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 from ddpref.certifying import exact_lp
@@ -18,31 +17,47 @@ from ddpref.runs.trees import recurrent
 def exact_point(
     problem: Problem, hulls: Sequence[Hull], rays: Sequence[Sequence[Held]], tolerance: float
 ) -> Held | None:
-    """The root's point. One that cannot be made exact is given up, and those that rest on it decide again."""
+    """The root's point."""
+    return exact_points(problem, hulls, rays, tolerance, [(0, 0)])[0]
+
+
+def exact_points(
+    problem: Problem,
+    hulls: Sequence[Hull],
+    rays: Sequence[Sequence[Held]],
+    tolerance: float,
+    places: Sequence[tuple[int, int]],
+) -> list[Held | None]:
+    """The point of each node and entry, or None.
+
+    One that cannot be made exact is given up, and those that rest on it decide again.
+    """
     repair = _Repair(problem, hulls, rays, tolerance)
-    if (root := repair.held[0].get(0)) is None:
-        return None
-    waiting, users = [root], defaultdict[Held, list[Held]](list)
+    wanted = [repair.held[node].get(entry) for node, entry in places]
+    users: dict[Held, list[Held]] = {held: [] for held in wanted if held}
+    waiting = list(users)
     for done, held in enumerate(waiting):
         progress.report("points made exact", done)
         if repair.decide(held):
-            for other in {
+            for other in dict.fromkeys(
                 other for decision in held.decisions for other in decision.mixture if not other.is_ray
-            }:
+            ):
                 waiting += [] if other in users else [other]
-                users[other].append(held)
-        elif held is root:
-            return None
+                users.setdefault(other, []).append(held)
+        elif not any(entry in repair.held[node] for node, entry in places):
+            return [None] * len(places)
         else:
             waiting += users[held]
 
     needed = [held for held in dict.fromkeys(waiting) if held.decisions]
     looping = set(recurrent(problem))
     if settle(problem, [held for held in needed if held.node in looping]):
-        return None
-    for held in sorted((held for held in needed if held.node not in looping), key=lambda held: -held.node):
-        held.value = held.worth(problem)
-    return root
+        return [None] * len(places)
+    # A point that none rests on comes last, whatever its node.
+    for held in sorted(needed, key=lambda held: (not users[held], -held.node)):
+        if held.node not in looping:
+            held.value = held.worth(problem)
+    return [held if held and held.decisions else None for held in wanted]
 
 
 class _Repair:

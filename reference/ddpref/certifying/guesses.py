@@ -1,125 +1,171 @@
-"""Multipliers from HiGHS, to save exact LPs. They are only guesses: the checker says what they prove."""
+"""Answers from HiGHS, to save exact LPs. They are only guesses: the checker says what they prove."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
-from ddpref.certifying.basis import basic_duals
 from ddpref.highs import solver, tangents
-from ddpref.highs.matrix import double, matrix_of
-from ddpref.model.form import Epigraph, Form, Plane
+from ddpref.highs.cuts import State, Table
+from ddpref.highs.matrix import LARGEST, Floats, Matrix, double
+from ddpref.highs.tangents import Tangent
+from ddpref.model.form import Epigraph
 from ddpref.model.functions import Maximum
-from ddpref.model.linear import Range, Row
-from ddpref.model.numbers import ZERO, rational
-from ddpref.proof.certificate import Multipliers, Refused
+from ddpref.runs import clock
 
-NEGLIGIBLE = 1e-11
-MAX_ROUNDS, MAX_PLANES_PER_CURVE = 100, 60
+NEGLIGIBLE = 1e-12
+MAX_ROUNDS, MAX_ROWS_PER_SLOT, MAX_PLANES_PER_CURVE = 100, 16, 60
+
+
+class Slot(NamedTuple):
+    """The column `theta` is above each cut of the `table` in the columns `states`.
+
+    With None for theta, they are feasibility cuts. A table's rows are a slope and then an intercept.
+    """
+
+    table: int
+    states: Sequence[int]
+    theta: int | None
+
+
+class Use(NamedTuple):
+    """A cut in a slot."""
+
+    slot: int
+    cut: int
 
 
 class Guess(NamedTuple):
-    """`state` is where the cut touches."""
+    """`duals` are those of the matrix's own rows, and `support` has the cuts and planes in use.
 
-    multipliers: Multipliers
-    state: tuple[float, ...]
+    `slope` has the reduced costs of the state.
+    """
+
+    point: Floats
+    slope: State
+    duals: Floats
+    support: list[tuple[Use | Tangent, float]]
 
 
 class Guesser:
-    """One warm model of a form, for minimising `cost - slope . state` with one slope after another."""
+    """One warm model, whose first columns are a state. Cuts and planes join it only when they cut it off."""
 
-    def __init__(self, form: Form, start: Sequence[str]) -> None:
-        matrix = matrix_of(form, start)
-        self._form, self._columns, self._start = form, matrix.columns, start
-        self._cost = matrix.cost[: len(start)]
+    def __init__(
+        self, matrix: Matrix, curves: Mapping[str, Epigraph], slots: Sequence[Slot], tables: Sequence[Table]
+    ) -> None:
+        self._matrix, self._curves, self._slots, self._tables = matrix, curves, slots, tables
         self._highs = solver.load(matrix)
-        self._planes: list[tangents.Tangent] = []
-        for curve in form.curves.values():
+        self._added: list[Use | Tangent] = []
+        self._bounds = matrix.lower, matrix.upper
+        self._groups = []
+        for table in dict.fromkeys(slot.table for slot in slots):
+            members = [i for i, slot in enumerate(slots) if slot.table == table]
+            states = np.array([slots[i].states for i in members], int)
+            self._groups.append((tables[table], members, states, [theta for i in members if (theta := slots[i].theta) is not None]))
+        for curve in curves.values():
             for u in (-1.0, 1.0):
                 self._add_plane(curve, [u] * len(curve.arguments), 0.0)
+        self._kept = len(self._added)
 
-    def guess(self, slope: Sequence[float]) -> Guess | None:
-        count = len(slope)
-        status = self._highs.changeColsCost(count, np.arange(count, dtype=np.int32), self._cost - slope)
-        solver.accepted(status, "a slope")
+    def guess(self, slope: State, lower: Floats, upper: Floats) -> Guess | solver.Status:
+        """Minimise `cost - slope . state` within these bounds on the columns. Raises Undecided."""
+        highs, count = self._highs, len(slope)
+        costs = self._matrix.cost[:count] - slope
+        solver.accepted(highs.changeColsCost(count, np.arange(count, dtype=np.int32), costs), "a slope")
+        [moved] = ((lower != self._bounds[0]) | (upper != self._bounds[1])).nonzero()
+        if len(moved):
+            status = highs.changeColsBounds(len(moved), moved.astype(np.int32), lower[moved], upper[moved])
+            solver.accepted(status, "a state")
+            self._bounds = lower, upper
+        self._add_cuts([Use(i, 0) for i, slot in enumerate(self._slots) if self._table(slot).size])
         for rounds_left in reversed(range(MAX_ROUNDS)):
-            if solver.run(self._highs) != "optimal":
-                return None
-            solution = self._highs.getSolution()
-            point = solution.col_value
-            if not rounds_left or not self._refine(point):
+            if (found := self._run()) != "optimal":
+                every = [
+                    Use(i, k) for i, slot in enumerate(self._slots) for k in range(len(self._table(slot)))
+                ]
+                if found == "unbounded" and rounds_left and self._add_cuts(every):
+                    continue
+                return found
+            solution = highs.getSolution()
+            point = np.array(solution.col_value)
+            if not rounds_left or not self._add_cuts(self._broken(point)) | self._refine(point):
                 break
-        duals = np.array(solution.row_dual)
-        multipliers = self._repaired(duals, solution.col_dual, slope)
-        if len(self._planes) > MAX_PLANES_PER_CURVE * len(self._form.curves):
-            self._drop_idle_planes(duals)
-        return Guess(multipliers, tuple(point[:count]))
+        duals, own = np.array(solution.row_dual), len(self._matrix.row_lower)
+        duals[np.abs(duals) <= NEGLIGIBLE] = 0
+        support = [(self._added[k], float(duals[own + k])) for k in duals[own:].nonzero()[0].tolist()]
+        if len(self._added) > MAX_ROWS_PER_SLOT * len(self._slots) + MAX_PLANES_PER_CURVE * len(self._curves):
+            self._drop_idle(duals[own:])
+        return Guess(point, tuple(solution.col_dual[:count]), duals[:own], support)
 
-    def _refine(self, point: Sequence[float]) -> bool:
+    def _table(self, slot: Slot) -> Floats:
+        return self._tables[slot.table].rows
+
+    def _run(self) -> solver.Status:
+        clock.check()
+        left = clock.remaining()
+        limit = inf if left is None else self._highs.getRunTime() + max(left, 0)
+        solver.configure(self._highs, {"time_limit": limit})
+        return solver.run(self._highs)
+
+    def _broken(self, point: Floats) -> list[Use]:
+        """For each slot, the cut that the point is furthest below, if there is one."""
+        found = []
+        for table, members, states, thetas in self._groups:
+            if len(rows := table.rows):
+                heights = point[states].dot(rows[:, :-1].T) + rows[:, -1]
+                room = point[thetas] if thetas else np.zeros(len(members))
+                [low] = (heights.max(1) > room + NEGLIGIBLE * (1 + np.abs(room))).nonzero()
+                found += [Use(members[i], int(heights[i].argmax())) for i in low.tolist()]
+        return found
+
+    def _add_cuts(self, uses: Sequence[Use]) -> bool:
+        known, count = set(self._added), len(self._added)
+        for use in (use for use in uses if use not in known):
+            slot = self._slots[use.slot]
+            *slope, intercept = self._table(slot)[use.cut].tolist()
+            terms = {j: -s for j, s in zip(slot.states, slope, strict=True) if s}
+            self._add_row(use, terms if slot.theta is None else {**terms, slot.theta: 1.0}, intercept)
+        return len(self._added) > count
+
+    def _add_row(self, key: Use | Tangent, terms: Mapping[int, float], side: float) -> None:
+        columns, entries = np.array(list(terms), np.int32), np.array(list(terms.values()), float)
+        solver.accepted(self._highs.addRow(side, inf, len(terms), columns, entries), "a cut")
+        self._added.append(key)
+
+    def _refine(self, point: Floats) -> bool:
         """Add a plane for each curve that the point is below."""
-        known = len(self._planes)
-        for curve in self._form.curves.values():
+        known, columns = len(self._added), self._matrix.columns
+        for curve in self._curves.values():
             assert not isinstance(curve.function, Maximum)
             u = [
-                sum(
-                    (double(c) * point[self._columns[name]] for name, c in a.terms.items()),
-                    double(a.constant),
-                )
+                sum((double(c) * float(point[columns[v]]) for v, c in a.terms.items()), double(a.constant))
                 for a in curve.arguments
             ]
-            below = point[self._columns[curve.name]]
+            below = float(point[columns[curve.name]])
             if tangents.height(curve.function, u) - below > 2 * solver.TOLERANCE + 1e-12 * abs(below):
                 self._add_plane(curve, u, below)
-        return len(self._planes) > known
+        return len(self._added) > known
 
     def _add_plane(self, curve: Epigraph, u: Sequence[float], below: float) -> None:
         assert not isinstance(curve.function, Maximum)
-        slope, intercept = tangents.tangent(curve.function, u, below)
-        terms = {self._columns[curve.name]: 1.0}
+        (slope, intercept), columns = tangents.tangent(curve.function, u, below), self._matrix.columns
+        terms = {columns[curve.name]: 1.0}
         for s, argument in zip(slope, curve.arguments, strict=True):
             intercept += s * double(argument.constant)
             for name, c in argument.terms.items():
-                terms[self._columns[name]] = terms.get(self._columns[name], 0.0) - s * double(c)
-        columns, entries = np.array(list(terms), np.int32), np.array(list(terms.values()))
-        solver.accepted(self._highs.addRow(intercept, np.inf, len(terms), columns, entries), "a plane")
-        self._planes.append(tangents.Tangent(curve.name, slope))
+                terms[columns[name]] = terms.get(columns[name], 0.0) - s * double(c)
+        self._add_row(Tangent(curve.name, slope), terms, intercept)
 
-    def _drop_idle_planes(self, duals: np.ndarray) -> None:
-        """The first two of each curve stay, to keep the model bounded."""
-        first, kept = len(self._form.rows), 2 * len(self._form.curves)
-        idle = [k for k in range(kept, len(self._planes)) if not duals[first + k]]
-        solver.accepted(self._highs.deleteRows(len(idle), np.array(idle, np.int32) + first), "a deletion")
-        self._planes = [plane for k, plane in enumerate(self._planes) if k < kept or duals[first + k]]
+    def _drop_idle(self, duals: Floats) -> None:
+        """The first two planes of each curve stay, to keep the model bounded, and so do the newest rows."""
+        idle = [k for k in range(self._kept, len(self._added) * 3 // 4) if not duals[k]]
+        rows = np.array(idle, np.int32) + len(self._matrix.row_lower)
+        solver.accepted(self._highs.deleteRows(len(idle), rows), "a deletion")
+        for k in reversed(idle):
+            del self._added[k]
 
-    def _repaired(self, duals: np.ndarray, reduced: Sequence[float], slope: Sequence[float]) -> Multipliers:
-        """Exact duals on the rows in use, which leave no cost where HiGHS's duals leave none."""
-        form, first = self._form, len(self._form.rows)
-        used = (np.abs(duals) > NEGLIGIBLE).nonzero()[0].tolist()
-        planes = {i: self._exact_plane(self._planes[i - first]) for i in used if i >= first}
-        rows: dict[int, Row] = {i: form.rows[i] for i in used if i < first}
-        rows |= {i: form.curves[p.epigraph].row(p.slope, p.intercept) for i, p in planes.items()}
-        level = {name for row in rows.values() for name in row.terms}
-        level = {name for name in level if abs(reduced[self._columns[name]]) <= NEGLIGIBLE}
-        basic = sorted(level.difference(self._start), key=self._columns.__getitem__)
-        # A slope on a free state cannot be shortened later, so it is aimed at a short one.
-        aims = {
-            name: form.cost.terms.get(name, ZERO) - rational(s)
-            for name, s in zip(self._start, slope, strict=True)
-            if name in level and form.bounds[name] == Range()
-        }
-        basic += list(aims)[: max(len(rows) - len(basic), 0)]
-        cost = {name: aims.get(name, form.cost.terms.get(name, ZERO)) for name in basic}
-        index = {row: i for i, row in rows.items()}
-        exact = basic_duals(cost, basic, list(index), lambda row: rational(float(duals[index[row]])))
-        return Multipliers(
-            {row.name: y for row, y in exact.items() if index[row] < first},
-            tuple((planes[index[row]], y) for row, y in exact.items() if index[row] >= first),
-        )
 
-    def _exact_plane(self, tangent: tangents.Tangent) -> Plane:
-        function, slope = self._form.curves[tangent.curve].function, tuple(map(rational, tangent.slope))
-        assert not isinstance(function, Maximum)
-        intercept = function.ceiling(slope)
-        if intercept is None:
-            raise Refused("no plane of this slope lies under the curve")
-        return Plane(tangent.curve, slope, intercept)
+def fits(row: Sequence[float]) -> bool:
+    """Whether HiGHS takes a cut with these numbers."""
+    return all(abs(number) < LARGEST for number in row)

@@ -40,6 +40,8 @@ def write_certificate(certificate: Certificate, path: FilePath) -> None:
 def certificate_from_json(value: object) -> Certificate:
     document = Node(value)
     document.require_format(FORMAT, VERSION)
+    if "audit" in document:
+        document.refuse("this is the certificate of an audit: give its cut file by --cuts")
     document.only("format", "version", "states", "infeasible", "cuts", "decisions", *_SINCE_VERSION_2)
 
     def lists(key: str, read: Callable[[Node], T]) -> tuple[tuple[T, ...], ...]:

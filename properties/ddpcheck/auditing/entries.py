@@ -1,0 +1,125 @@
+"""Statements as a certificate lists them: each after those that it rests on, which it cites by position."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from ddpref.deriving.ceilings import Decision, Held
+from ddpref.deriving.cuts import Known, Proved
+from ddpref.model.numbers import ZERO
+from ddpref.model.problem import Problem
+from ddpref.proof.certificate import Ceiling, Derivation, Move, Multipliers, Weights
+from ddpref.proof.ledger import Entry, Ledger
+from ddpref.runs import clock
+
+# A statement, with the name of the certificate's list for its kind.
+Item = tuple[str, Proved | Held]
+
+
+class Entries:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.positions: dict[Item, int] = {}
+        self._counts: Counter[tuple[str, int]] = Counter()
+
+    def listed(self, item: Item) -> list[Entry]:
+        """Those that the item needs and that are new, with the item itself."""
+        items, _ = self._new(item)
+        for each in items:
+            self._place(each)
+        return list(map(self._entry, items))
+
+    def enter(self, item: Item, ledger: Ledger) -> int:
+        """The item's position, once the ledger has accepted it and all that it rests on."""
+        items, is_circular = self._new(item)
+        for group in [items] if is_circular else ([each] for each in items):
+            clock.check()
+            try:
+                for each in group:
+                    self._place(each)
+                if is_circular:
+                    ledger.add_circle(list(map(self._entry, group)), clock.check)
+                else:
+                    ledger.add(self._entry(group[0]))
+            except BaseException:
+                for kind, statement in group:
+                    self.positions.pop((kind, statement), None)
+                    self._counts[kind, statement.node] = len(getattr(ledger, kind)[statement.node])
+                raise
+        return self.positions[item]
+
+    def _place(self, item: Item) -> None:
+        self.positions[item] = self._counts[item[0], item[1].node]
+        self._counts[item[0], item[1].node] += 1
+
+    def _new(self, first: Item) -> tuple[list[Item], bool]:
+        """Without recursion, since one cut can rest on a line of thousands. And if some form a circle."""
+        order: list[Item] = []
+        is_done, is_circular = {first: False}, False
+        path = [] if first in self.positions else [(first, self._under(first))]
+        while path:
+            if (item := next(path[-1][1], None)) is None:
+                order.append(path.pop()[0])
+                is_done[order[-1]] = True
+            elif item in is_done:
+                is_circular |= not is_done[item]
+            elif item not in self.positions:
+                is_done[item] = False
+                path.append((item, self._under(item)))
+        return order, is_circular
+
+    def _under(self, item: Item) -> Iterator[Item]:
+        if isinstance(statement := item[1], Held):
+            yield from (_held(other) for decision in statement.decisions for other in decision.mixture)
+            return
+        for multipliers, known in self._evidence(statement):
+            yield from (("cuts", known.cuts[i]) for i in multipliers.cuts)
+            yield from (("feasibility_cuts", known.feasibility_cuts[i]) for i in multipliers.feasibility_cuts)
+
+    def _evidence(self, proved: Proved) -> list[tuple[Multipliers, Known]]:
+        """For each branch, and then for X_node. A branch of no weight needs none."""
+        pairs = list(zip(proved.outcomes, proved.later, strict=True))
+        if proved.tails:
+            weights = self._problem.measure(proved.node).mixed(
+                self._problem.weights(proved.node), proved.tails
+            )
+            pairs = [pair if q else (Multipliers(), Known()) for q, pair in zip(weights, pairs, strict=True)]
+        return [*pairs, (proved.domain, proved.own)]
+
+    def _entry(self, item: Item) -> Entry:
+        kind, statement = item
+        if isinstance(statement, Held):
+            moves = tuple(map(self._move, statement.decisions))
+            return Entry(kind, statement.node, Ceiling(statement.vector, statement.value, moves))
+        *outcomes, domain = (
+            replace(
+                multipliers,
+                cuts=self._cited("cuts", multipliers.cuts, known.cuts),
+                feasibility_cuts=self._cited(
+                    "feasibility_cuts", multipliers.feasibility_cuts, known.feasibility_cuts
+                ),
+            )
+            for multipliers, known in self._evidence(statement)
+        )
+        return Entry(
+            kind, statement.node, Derivation(statement.cut, tuple(outcomes), domain, statement.tails)
+        )
+
+    def _cited(self, kind: str, weights: Weights, among: Sequence[Proved]) -> Weights:
+        found: dict[int, Fraction] = {}
+        for index, weight in weights.items():
+            position = self.positions[kind, among[index]]
+            found[position] = found.get(position, ZERO) + weight if position in found else weight
+        return found
+
+    def _move(self, decision: Decision) -> Move:
+        points, rays = (
+            {self.positions[_held(h)]: weight for h, weight in decision.mixture.items() if h.is_ray == is_ray}
+            for is_ray in (False, True)
+        )
+        return Move(decision.values, points, rays)
+
+
+def _held(held: Held) -> Item:
+    return "rays" if held.is_ray else "points", held

@@ -1,0 +1,92 @@
+"""A verdict as it is reported: in the problem's own sense, by the names of its nodes and states."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from decimal import Context
+from fractions import Fraction
+from typing import Literal
+
+from ddpcheck.auditing.rulings import Ruling
+from ddpref.formats.cuts import FileCut
+from ddpref.model.linear import Range
+from ddpref.model.numbers import ONE
+from ddpref.model.problem import Problem
+from ddpref.runs.wording import number, state_text
+
+
+@dataclass(frozen=True)
+class CutVerdict:
+    """`cut_value`, `true_value`, `true_range` and `overshoot` are at `state`, in the problem's own sense.
+
+    An invalid cut has a `true_value`. Unless `exact`, the truth is that or further from the cut; None is
+    without limit. An undecided cut can have a `true_range`. `supported` is None where it is not known.
+    """
+
+    node: str
+    index: int
+    realization: int | None
+    verdict: Literal["valid", "invalid", "undecided"]
+    state: Mapping[str, Fraction] | None = None
+    cut_value: Fraction | None = None
+    true_value: Fraction | None = None
+    exact: bool = True
+    cause: str | None = None
+    reason: str = ""
+    true_range: Range | None = None
+    supported: bool | None = None
+    overshoot: Fraction | None = None
+
+    @property
+    def excess(self) -> Fraction | None:
+        if self.cut_value is None or self.true_value is None:
+            return None
+        return abs(self.cut_value - self.true_value)
+
+
+def verdict_on(problem: Problem, cut: FileCut, ruling: Ruling, cause: str | None = None) -> CutVerdict:
+    row = CutVerdict(cut.node, cut.index, cut.realization, ruling.verdict, reason=ruling.reason)
+    if (state := ruling.state) is None:
+        return row
+    row = replace(
+        row, state=dict(zip(problem.states, state, strict=True)), cut_value=problem.sign * cut.cut(state)
+    )
+    if (witness := ruling.witness) is None:
+        return replace(row, true_range=ruling.doubt and ruling.doubt[1].scaled(ONE * problem.sign))
+    value = None if witness.value is None else problem.sign * witness.value
+    return replace(row, true_value=value, exact=witness.is_exact, cause=cause)
+
+
+def short(value: Fraction) -> str:
+    exact = number(value)
+    return exact if len(exact) <= 12 else f"about {Context(6).divide(value.numerator, value.denominator):g}"
+
+
+def explanation(problem: Problem, row: CutVerdict) -> str:
+    """Why a cut is invalid or undecided, or is valid with nothing to bound."""
+    is_min = problem.sense == "min"
+    name = f'Cut {row.index} of node "{row.node}"'
+    if row.realization:
+        name += f" (realization {row.realization})"
+    if row.verdict != "invalid" or row.state is None or row.cut_value is None:
+        return f"{name} is {row.verdict}: {row.reason}."
+    truth = "is unbounded"
+    if row.true_value is not None and row.excess is not None:
+        side, excess = ("", "") if row.exact else ("at most " if is_min else "at least ", "at least ")
+        truth = f"is {side}{number(row.true_value)} (excess {excess}{short(row.excess)})"
+    lines = [
+        f"{name} is invalid: it {'overestimates the cost' if is_min else 'underestimates the value'}-to-go.",
+        f"  at {state_text(problem, list(row.state.values()))}   "
+        f"the cut gives {number(row.cut_value)}, the true value {truth}",
+    ]
+    if not any(problem.edges.get(row.node, {}).values()) and not row.realization:
+        lines.append("  This is the last node on its path, and nothing comes after it.")
+    return "\n".join(lines)
+
+
+def doubt_text(problem: Problem, row: CutVerdict) -> str:
+    """For an undecided cut that has a range."""
+    assert row.state is not None and row.cut_value is not None and row.true_range is not None
+    ends = zip(("at least", "at most"), row.true_range, strict=True)
+    known = " and ".join(f"{side} {short(end)}" for side, end in ends if end is not None)
+    place = state_text(problem, list(row.state.values()))
+    return f"  at {place}   the cut gives {short(row.cut_value)}, the true value is {known or 'not bounded'}"

@@ -1,0 +1,78 @@
+"""Whether a file's own cuts for the successors imply a cut. It is worked out in doubles, and is no verdict.
+
+No node needs another's answer, so workers can share them out. Their duals also spare the audit its own LPs.
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from ddpcheck.auditing.steps import Layout, Lead, Step, row_of
+from ddpref.certifying.guesses import fits
+from ddpref.highs.cuts import State, Table
+from ddpref.model.cuts import Cut
+from ddpref.proof.targets import Widened
+from ddpref.runs import clock
+
+
+class Task(NamedTuple):
+    """`deadline` is by the wall clock, which other processes share."""
+
+    node: int
+    layout: Layout
+    rows: Mapping[Hashable, Sequence[State]]
+    slopes: Sequence[State]
+    deadline: float | None = None
+
+    def step(self) -> Step:
+        tables: dict[Hashable, Table] = defaultdict(lambda: Table(self.layout.count + 1))
+        for key, rows in self.rows.items():
+            for row in rows:
+                tables[key].append(row)
+        return Step(self.layout, tables)
+
+
+def leads(task: Task) -> dict[State, Lead | None]:
+    """For each slope, as far as the time allows."""
+    step, found = task.step(), {}
+    with suppress(clock.TimeUp), clock.limit(task.deadline and task.deadline - time.time()):
+        for slope in task.slopes:
+            found[slope] = step.lowest(slope)
+    return found
+
+
+class Written:
+    """A file's cuts by the node of the widened problem that each most likely bounds."""
+
+    def __init__(self, problem: Widened, cuts: Mapping[int, Sequence[Cut]]) -> None:
+        self._problem = problem
+        self._nodes = {target: node for node, target in enumerate(problem.targets)}
+        self.cuts: dict[int, list[Cut]] = defaultdict(list)
+        self._rows: dict[int, list[State]] = defaultdict(list)
+        for node, listed in cuts.items():
+            highest: dict[State, tuple[State, Cut]] = {}
+            for row, cut in zip(map(row_of, listed), listed, strict=True):
+                if fits(row) and row > highest.setdefault(row[:-1], (row, cut))[0]:
+                    highest[row[:-1]] = row, cut
+            self._rows[node] = [row for row, _ in highest.values()]
+            self.cuts[node] = [cut for _, cut in highest.values()]
+
+    def parts(self, node: int) -> list[int]:
+        """The node of each branch, if every one has a multi-cut."""
+        found = [self._nodes.get((node, (b.node, b.outcome)), -1) for b in self._problem.branches[node]]  # type: ignore[call-overload]
+        return found if all(self.cuts[part] for part in found) else []
+
+    def task(self, node: int, plain: Layout, floors: Mapping[int, Cut | None], cuts: Sequence[Cut]) -> Task:
+        """For those cuts at the node. A successor's table has its floor first, if it has one."""
+        rows: dict[Hashable, Sequence[State]] = {}
+        for j, floor in floors.items():
+            rows[j] = [row_of(floor), *self._rows[j]] if floor else self._rows[j]
+            rows |= {(j, b): self._rows[part] for b, part in enumerate(self.parts(j))}
+        split = [j for j in floors if self.parts(j)]
+        # In order of slope, each LP starts near its answer.
+        slopes = sorted({row[:-1] for row in map(row_of, cuts) if fits(row[:-1])})
+        left = clock.remaining()
+        layout = Layout(self._problem, node, split) if split else plain
+        return Task(node, layout, rows, slopes, None if left is None else time.time() + left)

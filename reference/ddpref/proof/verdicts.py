@@ -1,0 +1,113 @@
+"""The rule for a verdict on a cut from a file, in the minimising form. One true statement settles it."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal, NamedTuple
+
+from ddpref.model.cuts import Cut
+from ddpref.model.graph import node_text
+from ddpref.model.linear import Values
+from ddpref.model.numbers import ZERO
+from ddpref.model.problem import Problem
+from ddpref.proof.above import cost_of
+from ddpref.proof.certificate import Ceiling, Certificate, Refused, require_exact
+from ddpref.proof.checker import Progress, accepted
+from ddpref.proof.ledger import Ledger
+from ddpref.proof.targets import Target, Widened
+from ddpref.proof.tolerance import Allowance, Tolerance, prices
+
+Kind = Literal["cuts", "feasibility_cuts", "points"]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Statement `index` of a `kind` at a `node` settles the file's cut at `position`. All count from 0.
+
+    With a point, `values` has the variables of X_node, which show that the node can end in its state.
+    """
+
+    position: int
+    node: int
+    kind: Kind
+    index: int
+    values: Values = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class AuditCertificate:
+    """The statements and claims are about the problem as `parts` widen it."""
+
+    tolerance: Fraction
+    parts: tuple[Target, ...]
+    statements: Certificate
+    claims: tuple[Claim, ...]
+
+
+class Question(NamedTuple):
+    """A cut from a file, with all that it can be meant to bound."""
+
+    cut: Cut
+    targets: Collection[Target]
+
+
+def check_claim(
+    problem: Problem, true: Certificate | Ledger, claim: Claim, cut: Cut, allowance: Allowance
+) -> Ceiling | None:
+    """None if the cut is valid, or the point that shows it to be invalid. Raises Refused if neither."""
+    domain, listed = problem.domains[claim.node], getattr(true, claim.kind)[claim.node]
+    if not 0 <= claim.index < len(listed):
+        raise Refused("the statement that it cites is not there")
+    if claim.kind == "cuts":
+        if not allowance.covers(cut, true.cuts[claim.node][claim.index].cut, domain.box):
+            raise Refused("it passes the proved cut by more than the tolerance")
+        return None
+    if claim.kind == "feasibility_cuts":
+        limit = true.feasibility_cuts[claim.node][claim.index].cut
+        if any(limit.slope) or limit.intercept <= 0:
+            raise Refused("the feasibility cut does not exclude every state")
+        return None
+    point = true.points[claim.node][claim.index]
+    require_exact(claim.values.values())
+    if unknown := claim.values.keys() - domain.bounds.keys():
+        raise Refused(f'there is no variable "{min(unknown)}"')
+    cost_of(domain, claim.values)
+    if point.vector != tuple(claim.values.get(name, ZERO) for name in domain.outgoing):
+        raise Refused("its variables do not end in the state of its point")
+    if cut(point.vector) - point.value <= allowance(point.vector):
+        raise Refused("it does not pass the point by more than the tolerance")
+    return point
+
+
+def replay(
+    problem: Problem,
+    questions: Sequence[Question],
+    certificate: AuditCertificate,
+    progress: Progress = lambda _: None,
+) -> dict[tuple[int, Target], Ceiling | None]:
+    """What `check_claim` gives for each cut and target that has a claim. A wrong step raises Refused."""
+    require_exact([certificate.tolerance])
+    if not 0 <= certificate.tolerance < 1:
+        raise Refused("its tolerance is not from 0 to below 1")
+    asked = {target for question in questions for target in question.targets if target.takes_part(problem)}
+    if not all(part.realization and part in asked for part in certificate.parts):
+        raise Refused("it is for multi-cuts that the cut file does not have")
+    widened, tolerance = (
+        Widened(problem, certificate.parts),
+        Tolerance(certificate.tolerance, prices(problem)),
+    )
+    true, found = accepted(widened, certificate.statements, progress), {}
+    for claim in certificate.claims:
+        if not (
+            0 <= claim.position < len(questions)
+            and claim.node in widened.nodes
+            and (target := widened.targets[claim.node]) in questions[claim.position].targets
+        ):
+            raise Refused(f"the cut file has no cut {claim.position + 1} at the node for which it has one")
+        cut = questions[claim.position].cut
+        try:
+            found[claim.position, target] = check_claim(widened, true, claim, cut, tolerance.allowance(cut))
+        except (Refused, OverflowError) as reason:
+            place = f"cut {claim.position + 1} of the file, at {node_text(widened.names[claim.node])}"
+            raise Refused(f"{place}: {reason}") from None
+    return found
