@@ -17,7 +17,7 @@ from ddpref.lp.answers import Solution
 from ddpref.lp.convex import Minimum
 from ddpref.model.errors import InputError
 from ddpref.model.stage import Outcome
-from ddpref.proof.certificate import Multipliers, Refused
+from ddpref.proof.certificate import Refused
 from small_problems import chain, paying
 from support import ANSWERS, CASES, PUBLIC, case
 

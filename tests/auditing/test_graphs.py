@@ -94,7 +94,7 @@ def test_round_a_cycle_each_cut_is_proved_from_older_ones():
 def test_a_cut_above_a_relaxation_is_undecided():
     problem = replace(priced(HALVES, {"b": [1], "c": [5]}), relaxed=True)
     found = audit(problem, [entry("a", [3, 4])])
-    assert [(row.verdict, row.state) for row in found.cuts] == [("valid", None), ("undecided", None)]
+    assert [(row.verdict, row.excess) for row in found.cuts] == [("valid", None), ("undecided", None)]
     assert found.relaxed and "integer" in found.cuts[1].reason
 
 

@@ -11,10 +11,12 @@ from fractions import Fraction
 
 from ddpcheck.auditing.judging import Judge
 from ddpcheck.auditing.mistakes import Fault, Mistake, in_cuts, in_the_problem
+from ddpcheck.auditing.rows import CAUSES
 from ddpcheck.auditing.rulings import Ruling
 from ddpcheck.auditing.steps import row_of
 from ddpcheck.auditing.support import leads
 from ddpcheck.auditing.sweep import Sweep
+from ddpref.certifying.guesses import fits
 from ddpref.formats.cuts import FileCut
 from ddpref.highs.matrix import double
 from ddpref.model.cuts import Cut, Point
@@ -23,21 +25,6 @@ from ddpref.proof.tolerance import TOLERANCE
 from ddpref.runs import clock
 from ddpref.runs.wording import number
 
-# A tie goes to the first.
-CAUSES = {
-    "discount": "With the discount it would be valid: a node's cuts include the weights of its edges.",
-    "slope": "With its slope negated it would be valid: check the sign of the dual.",
-    "sign": "With all of its signs reversed it would be valid: write cuts in the problem's own sense.",
-    "intercept": 'With its intercept read as the height at zero it would be valid: with a "state", '
-    "the intercept is the height at that state.",
-    "bound": "It follows from the later cuts and a false bound: check the bound that the solver was given.",
-    "next node": "At the next node it would be valid: a node's cuts bound the cost after that node.",
-    "previous node": "At the node before it would be valid: a node's cuts bound the cost after that node, "
-    "without its own.",
-    "constant": "With a constant added it would be valid: check for a lost constant in the objective.",
-    "scale": "Divided by a factor it would be valid: check the units of the costs, and any scaling of them.",
-    "risk": "Under a risk measure it would be valid: if it was trained with one, give that by --risk.",
-}
 NODES, CUTS_PER_NODE, BISECTIONS = 3, 4, 40
 # No cause decides a verdict, so none may hold one up for long.
 SECONDS = 20
@@ -118,7 +105,7 @@ def _tight(sweep: Sweep, judge: Judge, pairs: Sequence[tuple[Fault, FileCut | No
 def _fits(fault: Fault, mended: FileCut) -> bool:
     """A small error is not explained by a large change: any steep cut touches at the edge of the states."""
     cut, witness = fault
-    return 4 * (witness.excess(cut.cut) or ZERO) >= cut.cut(witness.state) - mended.cut(witness.state)
+    return 3 * (witness.excess(cut.cut) or ZERO) >= cut.cut(witness.state) - mended.cut(witness.state)
 
 
 def _is_tight(judge: Judge, node: int, written: FileCut, near: Point) -> bool:
@@ -149,14 +136,16 @@ def _false_bounds(sweep: Sweep, judge: Judge, examined: Sequence[Fault]) -> Iter
         return
     latest = [question for question in questions if question[0] == questions[0][0]]
     size = 100 * max(abs(double(fault.cut.cut(fault.witness.state))) for fault in examined) + 100
+    if not fits([size]):
+        return
     low, high = -size, size
-    for _ in range(BISECTIONS if size < 1e14 else 0):
+    for _ in range(BISECTIONS):
         middle = (low + high) / 2
         low, high = (
             (middle, high) if any(gap > 0 for gap in gaps(Fraction(middle), latest)) else (low, middle)
         )
     fitted, simple = Fraction(f"{high:.9g}"), Fraction(f"{high:.2g}")
-    for bound in dict.fromkeys([ZERO, simple, fitted] if size < 1e14 else []):
+    for bound in dict.fromkeys([ZERO, simple, fitted]):
         if max(found := list(gaps(bound, questions))) <= 1:
             detail = f"The solver seems to have started from the bound {number(sweep.problem.sign * bound)}."
             yield sum(gap >= -10 for gap in found), Mistake("bound", detail, is_fitted=bound != 0)

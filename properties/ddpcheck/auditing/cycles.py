@@ -5,11 +5,10 @@ one system of equations gives each the height that it has for ever. This is poli
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from operator import methodcaller
 
 import numpy as np
 
@@ -20,90 +19,134 @@ from ddpref.certifying.guesses import fits
 from ddpref.deriving.cuts import Known, Proved
 from ddpref.highs.cuts import State, Table
 from ddpref.highs.matrix import Floats, double
+from ddpref.highs.matrix import ends as ends_of
 from ddpref.model.cuts import Cut
 from ddpref.proof.certificate import Refused
 from ddpref.runs import clock
+from ddpref.runs.failures import Undecided
 from ddpref.runs.trees import recurrent
 
-MAX_ROUNDS, MAX_CUTS, STARTING_CUTS, SETTLED = 30, 1500, 30, 1e-10
+MAX_ROUNDS, MAX_STATES = 60, 1500
+# The cuts have settled when a step adds no more than this part of their size.
+SETTLED, FINEST = 2e-9, 1e-12
+# A state is nudged by a part of its range between these powers of ten.
+NUDGE = -6, -3
 # Each cut is left this part of the largest height below what it could be, for the rounding of the equations.
 MARGIN = 1e-13
 # A node, and a row of its table. Row 0 is the node's floor, which rests on none of the others.
 Place = tuple[int, int]
 
 
-def close(below: Below, doubtful: Sequence[tuple[int, Cut]], spend: Callable[[int], None]) -> None:
-    """Give the nodes on cycles, and after them, the cuts that the doubtful ones rest on. `spend` counts LPs.
+class Circle:
+    """In doubles, each node on a cycle or after one has its floor, and then a cut for each of its states.
 
-    The checker takes such a circle only where the cuts are bounded, so the states must be.
+    `spend` counts the LPs.
     """
-    problem, looping = below.problem, recurrent(below.problem.own)
-    if not all(below.floor(i) and None not in span for i in looping for span in problem.domains[i].box):
-        return
-    rows = {i: _start(below, i) for i in looping}
-    probes = [(i, row_of(cut)[:-1]) for i, cut in doubtful if set(below.successors(i)) <= rows.keys()]
 
-    def solved(steps: dict[int, Step], node: int, way: Callable[[Step], Lead | None]) -> Lead | None:
-        spend(node)
-        if node not in steps:
-            steps[node] = Step(below.layout(node), tables)
-        return way(steps[node])
+    def __init__(self, below: Below, spend: Callable[[int], None]) -> None:
+        self._below, self._spend = below, spend
+        self._states: dict[int, list[State]] = {i: [] for i in recurrent(below.problem.own)}
+        self._rows: dict[int, list[State]] = {}
+        self._random, self._settled = np.random.default_rng(0), SETTLED
 
-    for rounds_left in reversed(range(MAX_ROUNDS)):
-        tables, steps = _tables(below, rows), dict[int, Step]()
-        places = [(i, k) for i in rows for k in range(1, len(rows[i]))]
-        leads = {(i, k): solved(steps, i, methodcaller("lowest", rows[i][k][:-1])) for i, k in places}
-        if len(found := {place: lead for place, lead in leads.items() if lead}) < len(leads):
+    def close(self, doubtful: Sequence[tuple[int, Cut]]) -> None:
+        """Make the cuts that the doubtful ones rest on, more finely at each call.
+
+        The checker takes such a circle only where the cuts are bounded, so the states must be.
+        """
+        below, looping = self._below, self._states.keys()
+        if self._settled < FINEST or not all(
+            below.floor(i) and None not in span for i in looping for span in below.problem.domains[i].box
+        ):
             return
-        rises = _rises(below, found, [-lead.gap(rows[i][k]) for (i, k), lead in found.items()])
-        for (i, k), rise in zip(found, rises.tolist(), strict=True):
-            rows[i][k] = (*rows[i][k][:-1], rows[i][k][-1] + rise)
-        if not rounds_left or len(found) > MAX_CUTS:
-            break
-        tables, steps = _tables(below, rows), {}
-        asked = [(i, solved(steps, i, methodcaller("lowest", slope))) for i, slope in probes]
-        ends, cited = _reached(below, [*asked, *((i, lead) for (i, _), lead in found.items())])
-        new: dict[int, dict[State, State]] = {i: {} for i in rows}
-        for i, state in ends[:MAX_CUTS]:
-            lead, height = solved(steps, i, methodcaller("at", state)), tables[i].rows.dot((*state, 1.0)).max()
-            if lead and lead.value > height + SETTLED * (1 + abs(height)):
+        self._rows = {i: list(map(tuple, below.tables[i].rows.tolist())) for i in looping}
+        probes = [(i, row_of(cut)[:-1]) for i, cut in doubtful if looping >= set(below.successors(i))]
+        error, leads = 0.0, dict[Place, Lead]()
+        with suppress(Undecided, Refused):
+            for number in range(MAX_ROUNDS):
+                is_settled = error <= (fine := self._settled * self._size)
+                is_due = is_settled or number % 2 == 0
+                if is_due and not self._explore(probes, leads, max(2 * error, fine)) and is_settled and leads:
+                    break
+                self._cut_again()
+                leads, error = self._evaluate()
+                if sum(map(len, self._states.values())) > MAX_STATES:
+                    self._settled = 0.0
+                    break
+            for proved in _exact(below, self._rows, leads) if leads else ():
+                below.add(proved)
+        self._settled /= 10
+
+    @property
+    def _size(self) -> float:
+        return 1 + max(abs(row[-1]) for rows in self._rows.values() for row in rows)
+
+    def _leads(
+        self, node: int, way: Callable[[Step, State], Lead | None], asked: Iterable[State]
+    ) -> list[Lead]:
+        tables: dict[Hashable, Table] = dict(self._below.tables)
+        for j in self._below.successors(node):
+            tables[j], tables[j, "limits"] = Table(len(self._rows[j][0])), self._below.tables[j, "limits"]
+            for row in self._rows[j]:
+                tables[j].append(row)
+        step, found = Step(self._below.layout(node), tables), []
+        for each in asked:
+            self._spend(node)
+            if (lead := way(step, each)) is None and (way is Step.lowest or not step.is_infeasible):
+                raise Undecided("HiGHS did not solve a step")
+            found += [lead] if lead else []
+        return found
+
+    def _explore(
+        self, probes: Sequence[tuple[int, State]], leads: Mapping[Place, Lead], error: float
+    ) -> bool:
+        """Add the states that steps end in, where the cuts are lower than the `error` accounts for.
+
+        Such a state is mostly a kink, where any slope will do, so it is nudged to one side.
+        """
+        problem, steps = self._below.problem, [(i, lead) for (i, _), lead in leads.items()]
+        for i in dict.fromkeys(i for i, _ in probes):
+            steps += ((i, lead) for lead in self._leads(i, Step.lowest, (s for j, s in probes if j == i)))
+        ends: dict[int, dict[str, State]] = defaultdict(dict)
+        for i, lead in steps:
+            for branch, end in zip(problem.branches[i], lead.ends, strict=True):
+                ends[branch.node][" ".join(f"{x:.8g}" for x in end)] = end
+        has_grown = False
+        for i, rows in self._rows.items():
+            box = np.array(ends_of(problem.domains[i].box)).T
+            is_new = not self._states[i]
+            for lead in self._leads(i, Step.at, list(ends[i].values())[: MAX_STATES // len(self._rows) + 1]):
+                if is_new or lead.value > np.dot(rows, (*lead.state, 1.0)).max() + error:
+                    step = (box[:, 1] - box[:, 0]) * self._random.uniform(-1, 1, len(box))
+                    near = lead.state + step * 10 ** self._random.uniform(*NUDGE)
+                    self._states[i].append(tuple(near.clip(box[:, 0], box[:, 1]).tolist()))
+                    has_grown = True
+        return has_grown
+
+    def _cut_again(self) -> None:
+        """From the last node to the first. States that give the same slope share one cut."""
+        for i in reversed(self._rows):
+            leads = {
+                tuple(f"{s:.12g}" for s in lead.slope): lead
+                for lead in self._leads(i, Step.at, self._states[i])
+            }
+            rows = []
+            for lead in leads.values():
                 slope = tuple(double(short(s)) for s in lead.slope)
-                new[i][slope] = (*slope, lead.value - float(np.dot(slope, state)))
-        size = 1 + max(abs(row[-1]) for listed in rows.values() for row in listed)
-        if not any(new.values()) and np.abs(rises).max(initial=0) <= SETTLED * size:
-            break
-        for i, (floor, *listed) in rows.items():
-            kept = {row[:-1]: row for k, row in enumerate(listed, 1) if (i, k) in cited}
-            rows[i] = [floor, *filter(fits, (kept | new[i]).values())]
-    with suppress(Refused):
-        for proved in _exact(below, rows, found) if found else ():
-            below.add(proved)
+                rows.append((*slope, lead.value - float(np.dot(slope, lead.state))))
+            self._rows[i] = [self._rows[i][0], *filter(fits, rows)]
 
-
-def _start(below: Below, node: int) -> list[State]:
-    """The floor, which is the first row, and the newest cuts."""
-    floor, *others = map(tuple, below.tables[node].rows.tolist())
-    return [floor, *{row[:-1]: row for row in others[-STARTING_CUTS:]}.values()]
-
-
-def _reached(below: Below, leads: Sequence[tuple[int, Lead | None]]) -> tuple[list[tuple[int, State]], set[Place]]:
-    """The nodes and states in which the leads end, and the cuts that they rest on."""
-    ends, cited = {}, set[Place]()
-    for node, lead in leads:
-        for branch, end, duals in zip(below.problem.branches[node], lead.ends, lead.duals[1:], strict=True) if lead else ():
-            if below.problem.branches[branch.node]:
-                ends[branch.node, *(f"{x:.10g}" for x in end)] = branch.node, end
-                cited.update((branch.node, k) for k in duals.cuts)
-    return list(ends.values()), cited
-
-
-def _tables(below: Below, rows: Mapping[int, Sequence[State]]) -> dict[Hashable, Table]:
-    tables: dict[Hashable, Table] = defaultdict(lambda: Table(len(below.problem.states) + 1))
-    for node, listed in rows.items():
-        tables[node, "limits"] = below.tables[node, "limits"]
-        for row in listed:
-            tables[node].append(row)
-    return tables
+    def _evaluate(self) -> tuple[dict[Place, Lead], float]:
+        """Give each cut the height that it keeps for ever. Also gives the most that one step added."""
+        leads = {
+            (i, k): lead
+            for i, rows in self._rows.items()
+            for k, lead in enumerate(self._leads(i, Step.lowest, (row[:-1] for row in rows[1:])), 1)
+        }
+        own = [-lead.gap(self._rows[i][k]) for (i, k), lead in leads.items()]
+        for (i, k), rise in zip(leads, _rises(self._below, leads, own).tolist(), strict=True):
+            self._rows[i][k] = (*self._rows[i][k][:-1], self._rows[i][k][-1] + rise)
+        return leads, max(map(abs, own), default=0.0)
 
 
 def _rises(below: Below, leads: Mapping[Place, Lead], own: Sequence[float]) -> Floats:
@@ -142,7 +185,9 @@ def _exact(below: Below, rows: Mapping[int, Sequence[State]], leads: Mapping[Pla
     final: dict[Proved, Proved] = {}
     laters: list[list[Known]] = [[] for _ in proofs]
     for old, proof, rise, later in zip(assumed.values(), proofs, rises, laters, strict=True):
-        final[old] = replace(proof, cut=Cut(old.cut.intercept + Fraction(f"{rise:.15g}"), old.cut.slope), later=later)
+        final[old] = replace(
+            proof, cut=Cut(old.cut.intercept + Fraction(f"{rise:.15g}"), old.cut.slope), later=later
+        )
     for proof, later in zip(proofs, laters, strict=True):
         later += (Known([final.get(each, each) for each in cuts], limits) for cuts, limits in proof.later)
     return list(final.values())

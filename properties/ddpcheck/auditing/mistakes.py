@@ -56,7 +56,9 @@ def in_cuts(judge: Judge, faults: Sequence[Fault], examined: Sequence[Fault]) ->
     yield Mistake("discount", mend=lambda cut: _scaled(cut, problem.discount(cut.stage)))
     for k in range(MAX_NEIGHBOURS):
         yield Mistake("next node", mend=partial(_moved, problem, k, True))
-        yield Mistake("previous node", mend=partial(_moved, problem, k, False))
+        # The root has one state, at which a lone cut can be tight by chance.
+        is_lone = len(examined) == 1 and examined[0].cut.stage in (b.node for b in problem.branches[0])
+        yield Mistake("previous node", mend=partial(_moved, problem, k, False), is_fitted=is_lone)
     totals = _constants(problem)
     yield Mistake("constant", mend=partial(_with_constants, problem, totals))
     yield Mistake("constant", mend=partial(_with_constants, problem, [ZERO] * len(totals)))

@@ -13,6 +13,22 @@ from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
 from ddpref.runs.wording import number, state_text
 
+# Of causes that fit equally well, the first is named.
+CAUSES = {
+    "discount": "With the discount it would be valid: a node's cuts include the weights of its edges.",
+    "slope": "With its slope negated it would be valid: check the sign of the dual.",
+    "sign": "With all of its signs reversed it would be valid: write cuts in the problem's own sense.",
+    "intercept": 'With its intercept read as the height at zero it would be valid: with a "state", '
+    "the intercept is the height at that state.",
+    "bound": "It follows from the later cuts and a false bound: check the bound that the solver was given.",
+    "next node": "At the next node it would be valid: a node's cuts bound the cost after that node.",
+    "previous node": "At the node before it would be valid: a node's cuts bound the cost after that node, "
+    "without its own.",
+    "constant": "With a constant added it would be valid: check for a lost constant in the objective.",
+    "scale": "Divided by a factor it would be valid: check the units of the costs, and any scaling of them.",
+    "risk": "Under a risk measure it would be valid: if it was trained with one, give that by --risk.",
+}
+
 
 @dataclass(frozen=True)
 class CutVerdict:
@@ -80,6 +96,8 @@ def explanation(problem: Problem, row: CutVerdict) -> str:
     ]
     if not any(problem.edges.get(row.node, {}).values()) and not row.realization:
         lines.append("  This is the last node on its path, and nothing comes after it.")
+    if row.cause:
+        lines.append(f"  {CAUSES[row.cause]}")
     return "\n".join(lines)
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from ddpcheck.auditing.entries import Item
 from ddpref.deriving.ceilings import Held

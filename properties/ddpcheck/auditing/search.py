@@ -13,8 +13,8 @@ from math import inf, isfinite
 
 import numpy as np
 
-from ddpcheck.auditing import cycles
 from ddpcheck.auditing.below import GAIN
+from ddpcheck.auditing.cycles import Circle
 from ddpcheck.auditing.horizons import least
 from ddpcheck.auditing.judging import COARSE, Judge
 from ddpcheck.auditing.rulings import Ruling
@@ -83,12 +83,14 @@ class Search:
         """
         yield from self._round(cases, 0)
         yield from self._conclude(_open(cases))
-        stop, dives = "stalled", 2
+        stop, dives, circle = "stalled", 2, Circle(self._below, self._spend)
         try:
             with clock.limit(None if (left := clock.remaining()) is None else left * SHARE_FOR_DIVES):
-                while self._spent < self._effort and (live := [c for c in _open(cases) if c.idle < MAX_IDLE_DIVES]):
+                while self._spent < self._effort and (
+                    live := [c for c in _open(cases) if c.idle < MAX_IDLE_DIVES]
+                ):
                     if self._looping:
-                        cycles.close(self._below, [(case.node, case.cut) for case in live], self._spend)
+                        circle.close([(case.node, case.cut) for case in live])
                     yield from self._round(live, dives)
                     yield from self._conclude([case for case in _open(live) if case.is_refuted])
                     dives *= 4
@@ -211,7 +213,7 @@ class Search:
         return self._sweep_the_cycles(inner, has_gained) or has_gained
 
     def _sweep_the_cycles(self, inner: Inner, has_gained: bool) -> bool:
-        """It visits every point, so it waits until the dives have done about as much work, or gain nothing."""
+        """It visits every point, so it waits until the dives have done more work than that, or stall."""
         points = {node: inner.hulls[node].states[inner.hulls[node].ray_count :] for node in self._looping}
         work = sum(len(states) * len(self._graph[node].targets) for node, states in points.items())
         if not points or (has_gained and self._spent < self._closed_at + 5 * work):

@@ -155,14 +155,14 @@ def _latest_first(problem: Problem, rows: Sequence[CutVerdict]) -> list[CutVerdi
 
 
 def _advice(found: Audit) -> str:
-    from ddpcheck.auditing.causes import CAUSES
-
-    if cause := next((row.cause for row in found.cuts if row.cause), None):
-        return f"The likely cause, for each of them, is `{cause}`. {CAUSES[cause]} {found.hint}".rstrip()
     return (
-        "They were judged against the expectation. If they were trained with a risk measure, which a cut "
-        'file does not record, give it by --risk, such as --risk "1/2*mean + 1/2*avar(0.25)".'
-    ) * found.suggests_risk
+        found.hint
+        or (
+            "They were judged against the expectation. If they were trained with a risk measure, which a cut "
+            'file does not record, give it by --risk, such as --risk "1/2*mean + 1/2*avar(0.25)".'
+        )
+        * found.suggests_risk
+    )
 
 
 def _say_support(problem: Problem, found: Audit) -> None:
@@ -172,8 +172,8 @@ def _say_support(problem: Problem, found: Audit) -> None:
     worst = max(latest, key=lambda row: row.overshoot or 0)
     by = f", which passes them by {decimal(worst.overshoot, 'upper', 4)}" if worst.overshoot else ""
     say(
-        f'The latest node at which the file\'s own later cuts do not imply every cut is "{worst.node}": '
-        f"see its cut {worst.index}{by}. A bug shows there first, but cut selection has the same effect."
+        f'Support fails last at node "{worst.node}": the later cuts do not imply its cut {worst.index}{by}.\n'
+        "A bug shows there first, but cut selection has the same effect, so that alone is no fault."
     )
 
 

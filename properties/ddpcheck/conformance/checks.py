@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from ddpcheck.auditing.causes import CAUSES
+from ddpcheck.auditing.rows import CAUSES
 from ddpcheck.auditing.rulings import Ruling
 from ddpcheck.auditing.sweep import Sweep
 from ddpcheck.auditing.verdicts import causes_of, explanation, verdict_on

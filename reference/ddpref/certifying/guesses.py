@@ -62,7 +62,14 @@ class Guesser:
         for table in dict.fromkeys(slot.table for slot in slots):
             members = [i for i, slot in enumerate(slots) if slot.table == table]
             states = np.array([slots[i].states for i in members], int)
-            self._groups.append((tables[table], members, states, [theta for i in members if (theta := slots[i].theta) is not None]))
+            self._groups.append(
+                (
+                    tables[table],
+                    members,
+                    states,
+                    [theta for i in members if (theta := slots[i].theta) is not None],
+                )
+            )
         for curve in curves.values():
             for u in (-1.0, 1.0):
                 self._add_plane(curve, [u] * len(curve.arguments), 0.0)
