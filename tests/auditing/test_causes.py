@@ -5,11 +5,14 @@ from functools import cache
 import pytest
 
 import planted
+from ddpcheck import audit
 from ddpcheck.auditing.verdicts import audit_cuts
 from ddpcheck.conformance.examiner import Examiner, Setup
 from ddpcheck.conformance.pointed import pointed_problems
 from ddpcheck.conformance.replies import read_reply
+from ddpref import load
 from ddpref.formats.cuts import read_cuts
+from small_graphs import entry, priced
 from support import CASES, case
 
 
@@ -68,3 +71,37 @@ def test_a_change_that_mends_only_some_of_the_invalid_cuts_is_not_named():
     rows = audit_cuts(case("reservoir"), [*cuts[:6], replace(cuts[6], slope=(F("12.9"),))]).cuts
     assert [row.cause for row in rows if row.verdict == "invalid"] == [None] * 5
     assert causes(case("reservoir"), [replace(cuts[6], slope=(F("12.9"),))]) == {"slope"}
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "cause", "words"),
+    [
+        ("false-bound.toml", "false-bound", "bound", "the bound 0"),
+        ("dam.toml", "dam-scaled-up", "scale", "by 1000"),
+        ("dam-discount.toml", "dam-no-discount", "discount", ""),
+        ("dam.toml", "dam-risk", "risk", "--risk"),
+        ("lost-coefficient.sof.json", "lost-coefficient", None, ""),
+    ],
+)
+def test_mistakes_of_public_solvers_get_the_right_cause(name, file, cause, words):
+    found = audit(load(CASES / "faults" / name), CASES / "faults" / f"{file}.cuts.json")
+    assert {row.cause for row in found.cuts if row.verdict == "invalid"} == {cause}
+    assert words in found.hint and not found.suggests_risk
+
+
+def test_the_measure_that_is_named_makes_the_cuts_valid():
+    source, cuts = CASES / "faults" / "dam.toml", CASES / "faults" / "dam-risk.cuts.json"
+    measure = audit(load(source), cuts).hint.split('"')[1]
+    assert {row.verdict for row in audit(load(source, risk=measure), cuts).cuts} == {"valid"}
+
+
+def test_a_measure_that_takes_the_discount_out_is_named():
+    """With weights that add up to 1 and not to 1/2, the worst case is 8 x, and avar(0.5) is 6 x."""
+    problem = priced({"a": {"b": "0.5"}}, {"b": [4, 8]}, "1/2*worst + 1/2*avar(0.5)")
+    found = audit(problem, [entry("a", [F(8 + 6, 2)])])
+    assert found.cuts[0].cause == "discount" and "SDDP.jl" in found.hint
+
+
+def test_a_tenfold_cut_on_a_large_tree_is_the_only_one_convicted():
+    found = audit(load(CASES / "faults" / "dam-year.toml"), CASES / "faults" / "dam-year-tenfold.cuts.json")
+    assert [(r.node, r.index, r.verdict) for r in found.cuts if r.verdict != "valid"] == [("2", 7, "invalid")]

@@ -53,6 +53,7 @@ def test_the_plot_is_drawn(tmp_path):
         ([{"node": "1"}], [], "no cuts to audit"),
         ([], ["--tolerance", "-1"], "tolerance"),
         (json.loads(CUTS.read_text()), ["--time-limit", "0"], "time limit"),
+        (json.loads(CUTS.read_text()), ["--jobs", "0"], "jobs"),
     ],
 )
 def test_bad_input_is_refused_by_name(cuts, flags, words, tmp_path):
@@ -76,3 +77,31 @@ def test_the_output_says_that_the_problem_was_relaxed(monkeypatch):
     ran = run("audit", PROBLEM, CUTS, "--relax", "--json")
     assert (ran.status, ran.json["relaxed"]) == (3, True)
     assert "5 valid, 0 invalid, 4 undecided" in ran.err and "The problem was relaxed" in ran.err
+
+
+def test_verify_replays_the_verdicts_and_refuses_them_for_other_cuts(tmp_path):
+    proof, other = tmp_path / "proof.json", tmp_path / "other.json"
+    audited = run("audit", PROBLEM, CUTS, "--certificate", proof, "--tolerance", "0.001", "--json").json
+    ran = run("verify", PROBLEM, proof, "--cuts", CUTS, "--json")
+    assert (ran.status, ran.json["verified"], ran.json["tolerance"]) == (0, True, audited["tolerance"])
+    for key in ("node", "index", "verdict", "true_value"):
+        assert [row.get(key) for row in ran.json["cuts"]] == [row.get(key) for row in audited["cuts"]]
+    entries = json.loads(CUTS.read_text())
+    entries[2]["single_cuts"][0]["intercept"] += 50
+    other.write_text(json.dumps(entries))
+    ran = run("verify", PROBLEM, proof, "--cuts", other, "--json")
+    assert (ran.status, ran.json["cuts"]) == (1, []) and "cut 7 of the file" in ran.json["message"]
+
+
+def test_each_kind_of_certificate_says_how_to_verify_it(tmp_path):
+    run("audit", PROBLEM, CUTS, "--certificate", tmp_path / "audit.json")
+    run("solve", PROBLEM, "--certificate", tmp_path / "solve.json")
+    bare = run("verify", PROBLEM, tmp_path / "audit.json")
+    mixed = run("verify", PROBLEM, tmp_path / "solve.json", "--cuts", CUTS)
+    assert (bare.status, mixed.status) == (2, 2)
+    assert "by --cuts" in bare.err and "leave out --cuts" in mixed.err
+
+
+def test_the_report_names_the_latest_node_without_support():
+    ran = run("audit", CASES / "faults" / "dam-year.toml", CASES / "faults" / "dam-year-tenfold.cuts.json")
+    assert 'Support fails last at node "2": the later cuts do not imply its cut 7' in ran.out

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from ddpcheck.auditing.horizons import OneStep
-from ddpcheck.auditing.repairs import derived
+from ddpcheck.auditing.repairs import Fan, derived
 from ddpcheck.auditing.steps import Layout, Lead, Step, row_of
 from ddpref.certifying import exact_lp
 from ddpref.certifying.guesses import fits
@@ -40,7 +40,7 @@ class Below:
         self.problem = problem
         self._cuts: list[list[Proved]] = [[] for _ in problem.branches]
         self._limits: list[list[Proved]] = [[] for _ in problem.branches]
-        self.known = dict(enumerate(map(Known, self._cuts, self._limits)))
+        self.known = {i: Known(self._cuts[i], self._limits[i]) for i in problem.nodes if problem.branches[i]}
         self.tables: dict[Hashable, Table] = defaultdict(lambda: Table(len(problem.states) + 1))
         self._seen: list[dict[Cut, Proved]] = [{} for _ in problem.branches]
         self._floors: dict[int, Proved | None] = {}
@@ -109,7 +109,7 @@ class Below:
 
     def cut_of(self, node: int, lead: Lead, *, is_fixed: bool = False) -> Proved | None:
         with suppress(Refused, OverflowError):
-            return derived(self.problem, node, lead, self.known, is_fixed=is_fixed)
+            return derived(Fan.of(self.problem, node), lead, self.known, is_fixed=is_fixed)
         return None
 
     def exact_step(self, node: int, near: Lead | None) -> OneStep:

@@ -53,7 +53,7 @@ def likely_cause(sweep: Sweep, cuts: Sequence[FileCut], rulings: Mapping[int, Ru
     best = [mistake for mistake in best if not mistake.is_fitted] or best
     if not best or (best[0].is_fitted and len({mistake.cause for mistake in best}) > 1):
         return None
-    return min(best, key=lambda mistake: list(CAUSES).index(mistake.cause))
+    return min(best, key=lambda mistake: (list(CAUSES).index(mistake.cause), not mistake.detail))
 
 
 def _examined(faults: Sequence[Fault]) -> list[Fault]:
@@ -128,7 +128,7 @@ def _false_bounds(sweep: Sweep, judge: Judge, examined: Sequence[Fault]) -> Iter
         """How far each cut passes what is implied, in allowances."""
         for node, cut in among:
             task = sweep.task(node, [cut], None if bound is None else Cut(bound, flat))
-            lead = next(iter(leads(task).values()), None)
+            lead = next(iter(leads(task).leads.values()), None)
             clock.check()
             yield lead.gap(row_of(cut)) / judge.room(cut, lead.state) if lead else 2.0
 
@@ -136,16 +136,14 @@ def _false_bounds(sweep: Sweep, judge: Judge, examined: Sequence[Fault]) -> Iter
         return
     latest = [question for question in questions if question[0] == questions[0][0]]
     size = 100 * max(abs(double(fault.cut.cut(fault.witness.state))) for fault in examined) + 100
-    if not fits([size]):
-        return
-    low, high = -size, size
-    for _ in range(BISECTIONS):
-        middle = (low + high) / 2
-        low, high = (
-            (middle, high) if any(gap > 0 for gap in gaps(Fraction(middle), latest)) else (low, middle)
-        )
-    fitted, simple = Fraction(f"{high:.9g}"), Fraction(f"{high:.2g}")
-    for bound in dict.fromkeys([ZERO, simple, fitted]):
+    bounds, low, high = [ZERO], -size, size
+    if len(questions) > 1 and fits([size]) and max(gaps(Fraction(high), questions)) <= 1:
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            is_low = any(gap > 0 for gap in gaps(Fraction(middle), latest))
+            low, high = (middle, high) if is_low else (low, middle)
+        bounds += [Fraction(f"{high:.2g}"), Fraction(f"{high:.9g}")]
+    for bound in dict.fromkeys(bounds):
         if max(found := list(gaps(bound, questions))) <= 1:
             detail = f"The solver seems to have started from the bound {number(sweep.problem.sign * bound)}."
             yield sum(gap >= -10 for gap in found), Mistake("bound", detail, is_fitted=bound != 0)

@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from ddpcheck.auditing.below import Below, lowered
-from ddpcheck.auditing.repairs import derived, short
+from ddpcheck.auditing.repairs import Fan, derived, short
 from ddpcheck.auditing.steps import Lead, Step, row_of
 from ddpref.certifying.guesses import fits
 from ddpref.deriving.cuts import Known, Proved
@@ -178,7 +178,7 @@ def _exact(below: Below, rows: Mapping[int, Sequence[State]], leads: Mapping[Pla
     margin = MARGIN * (1 + max(abs(rows[i][k][-1]) for i, k in leads))
     for (node, k), lead in leads.items():
         clock.check()
-        proofs.append(derived(problem, node, lead, known, is_fixed=False))
+        proofs.append(derived(Fan.of(problem, node), lead, known))
         cut = assumed[node, k].cut
         rooms.append(double(lowered(proofs[-1].cut, cut.slope, problem, node).intercept - cut.intercept))
     rises = _rises(below, leads, [room - margin for room in rooms]).tolist()

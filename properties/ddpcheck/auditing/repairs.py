@@ -6,19 +6,20 @@ from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 from ddpcheck.auditing.steps import Duals, Lead
 from ddpref.certifying.basis import basic_duals
 from ddpref.certifying.planes import exact_plane
-from ddpref.deriving.cuts import Known, Proved, combined, plain, weighted
+from ddpref.deriving.cuts import Known, Proved, plain, weighted
 from ddpref.exact.stage import above
 from ddpref.highs.matrix import double
 from ddpref.model.cuts import Cut
 from ddpref.model.form import Form, Plane
 from ddpref.model.linear import Row
 from ddpref.model.numbers import ONE, ZERO
-from ddpref.model.problem import Problem
-from ddpref.model.risk import Tail
+from ddpref.model.problem import Branch, Problem
+from ddpref.model.risk import Risk, Tail
 from ddpref.model.stage import THETA
 from ddpref.proof.below import outcome_bound
 from ddpref.proof.certificate import Multipliers, Refused
@@ -26,30 +27,40 @@ from ddpref.proof.certificate import Multipliers, Refused
 DIGITS, LEVEL = 13, 1e-9
 
 
-def derived(problem: Problem, node: int, lead: Lead, later: Mapping[int, Known], *, is_fixed: bool) -> Proved:
-    """`later` has each node's statements, in the order of its tables. Raises Refused if no cut comes of it.
+class Fan(NamedTuple):
+    """All that a node's cuts need of the problem."""
+
+    node: int
+    risk: Risk
+    branches: Sequence[Branch]
+    domain: Form
+
+    @staticmethod
+    def of(problem: Problem, node: int) -> "Fan":
+        return Fan(node, problem.measure(node), problem.branches[node], problem.domains[node])
+
+
+def derived(fan: Fan, lead: Lead, later: Mapping[int, Known], *, is_fixed: bool = False) -> Proved:
+    """`later` has the statements behind the tables of each node that something follows. Raises Refused.
 
     If the state `is_fixed`, the lead is that of a neutral step, and the measure's weights are chosen here.
     """
-    risk, weights = problem.measure(node), problem.weights(node)
+    risk, weights = fan.risk, [branch.weight for branch in fan.branches]
     tails = tuple(_allowed(tail, weights, q) for tail, q in zip(risk.tails, lead.tails, strict=False))
-    masses = risk.mixed(weights, tails)
     cuts, outcomes, known = [], [], []
-    for q, branch, duals in zip(masses, problem.branches[node], lead.duals[1:], strict=True):
-        after = later[branch.node] if problem.branches[branch.node] else None
-        repair = _Repair(branch.form, duals, double(q), after) if q else None
+    for q, branch, duals in zip(risk.mixed(weights, tails), fan.branches, lead.duals[1:], strict=True):
+        repair = _Repair(branch.form, duals, double(q), later.get(branch.node)) if q else None
         cut, multipliers = repair.bound() if repair else (Cut(ZERO, (ZERO,) * len(lead.state)), Multipliers())
         cuts.append(cut)
         outcomes.append(multipliers)
         known.append(repair.known if repair else Known())
-    if is_fixed:
-        cut, tails = combined(problem, node, cuts, tuple(map(Fraction, lead.state)))
-        return Proved(node, cut, tuple(outcomes), known, tails)
-    proved = Proved(node, weighted(list(zip(masses, cuts, strict=True))), tuple(outcomes), known, tails)
-    if not (lead.duals[0].rows or lead.duals[0].planes):
-        return proved
-    gain, multipliers = _Repair(_over_states(problem.domains[node]), lead.duals[0], 1.0, None).bound()
-    return replace(proved, cut=weighted([(ONE, proved.cut), (ONE, gain)]), domain=multipliers)
+    if is_fixed and risk.tails:
+        tails = risk.worst(weights, [cut(tuple(map(Fraction, lead.state))) for cut in cuts])
+    parts, domain = list(zip(risk.mixed(weights, tails), cuts, strict=True)), Multipliers()
+    if not is_fixed and (lead.duals[0].rows or lead.duals[0].planes):
+        gain, domain = _Repair(_over_states(fan.domain), lead.duals[0], 1.0, None).bound()
+        parts.append((ONE, gain))
+    return Proved(fan.node, weighted(parts), tuple(outcomes), known, tails, domain)
 
 
 def with_domain(problem: Problem, proved: Proved) -> Proved:
@@ -95,8 +106,6 @@ class _Repair:
             raise Refused("nothing bounds the cost after the branch")
         cited = later or Known()
         self.known = Known([cited.cuts[i] for i in cuts], [cited.feasibility_cuts[i] for i in limits])
-        if not all(self.known.cuts):
-            raise Refused("it rests on a cut that is not proved")
         weights = dict(enumerate(map(short, cuts.values())))
         if weights:
             weights[max(weights, key=weights.__getitem__)] += 1 - sum(weights.values())

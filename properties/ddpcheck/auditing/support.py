@@ -9,22 +9,30 @@ from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from ddpcheck.auditing.repairs import Fan, derived
 from ddpcheck.auditing.steps import Layout, Lead, Step, row_of
 from ddpref.certifying.guesses import fits
+from ddpref.deriving.cuts import Known, Proved
 from ddpref.highs.cuts import State, Table
 from ddpref.model.cuts import Cut
-from ddpref.proof.targets import Widened
+from ddpref.proof.certificate import Refused
+from ddpref.proof.targets import Target, Widened
 from ddpref.runs import clock
 
 
 class Task(NamedTuple):
-    """`deadline` is by the wall clock, which other processes share."""
+    """`deadline` is by the wall clock, which other processes share.
+
+    With a `fan`, each lead is also made exact, as if the cuts that are `assumed` for the tables were true.
+    """
 
     node: int
     layout: Layout
     rows: Mapping[Hashable, Sequence[State]]
     slopes: Sequence[State]
     deadline: float | None = None
+    fan: Fan | None = None
+    assumed: Mapping[int, Sequence[Cut]] | None = None
 
     def step(self) -> Step:
         tables: dict[Hashable, Table] = defaultdict(lambda: Table(self.layout.count + 1))
@@ -34,12 +42,22 @@ class Task(NamedTuple):
         return Step(self.layout, tables)
 
 
-def leads(task: Task) -> dict[State, Lead | None]:
-    """For each slope, as far as the time allows."""
-    step, found = task.step(), {}
+class Answer(NamedTuple):
+    """By slope, as far as the time allowed."""
+
+    leads: dict[State, Lead | None]
+    drafts: dict[State, Proved]
+
+
+def leads(task: Task) -> Answer:
+    step, found = task.step(), Answer({}, {})
+    later = {j: Known([Proved(j, cut, (), ()) for cut in cuts]) for j, cuts in (task.assumed or {}).items()}
     with suppress(clock.TimeUp), clock.limit(task.deadline and task.deadline - time.time()):
         for slope in task.slopes:
-            found[slope] = step.lowest(slope)
+            found.leads[slope] = lead = step.lowest(slope)
+            if lead and task.fan:
+                with suppress(Refused, OverflowError):
+                    found.drafts[slope] = derived(task.fan, lead, later)
     return found
 
 
@@ -61,7 +79,8 @@ class Written:
 
     def parts(self, node: int) -> list[int]:
         """The node of each branch, if every one has a multi-cut."""
-        found = [self._nodes.get((node, (b.node, b.outcome)), -1) for b in self._problem.branches[node]]  # type: ignore[call-overload]
+        parts = (Target(node, (branch.node, branch.outcome)) for branch in self._problem.branches[node])
+        found = [self._nodes.get(part, -1) for part in parts]
         return found if all(self.cuts[part] for part in found) else []
 
     def task(self, node: int, plain: Layout, floors: Mapping[int, Cut | None], cuts: Sequence[Cut]) -> Task:

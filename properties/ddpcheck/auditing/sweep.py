@@ -1,25 +1,25 @@
 """Judge a file's cuts from the last node to the first, and then search on for those that are left."""
 
 from collections import defaultdict
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from fractions import Fraction
 
 from ddpcheck.auditing.judging import AT_LAST, FOR_THE_VALUE, Judge
 from ddpcheck.auditing.orders import Meanings, parts_of, targets_of
-from ddpcheck.auditing.repairs import derived
+from ddpcheck.auditing.repairs import Fan
 from ddpcheck.auditing.rulings import Ruling
 from ddpcheck.auditing.search import Case, Search
 from ddpcheck.auditing.steps import Lead, row_of
 from ddpcheck.auditing.support import Task, Written, leads
+from ddpcheck.auditing.twins import Twins
 from ddpcheck.campaigns.workers import completed
-from ddpref.deriving.cuts import Known, Proved
+from ddpref.deriving.cuts import Proved
 from ddpref.formats.cuts import FileCut
 from ddpref.highs.cuts import State
 from ddpref.model.cuts import Cut
 from ddpref.model.problem import Problem
-from ddpref.proof.certificate import Refused
-from ddpref.proof.targets import Widened
+from ddpref.proof.targets import Target, Widened
 from ddpref.runs import clock
 
 # A cut under one node of the widened problem. Equal cuts of a file are one question.
@@ -48,7 +48,7 @@ class Sweep:
         self.found: dict[Question, Ruling] = {}
         self.leads: dict[int, dict[State, Lead | None]] = {}
         self.cases: dict[Question, Case] = {}
-        self.nodes: dict[object, int] = {}
+        self.nodes: dict[Target, int] = {}
 
     def rulings(self, cuts: Sequence[FileCut]) -> Iterator[tuple[int, Ruling]]:
         """Each cut's position in the list, with its ruling. A later one for the same cut says more."""
@@ -101,37 +101,53 @@ class Sweep:
         if self.problem.is_cyclic:
             yield from self._round_cycles(at)
         with closing(self._supported(order, at)) as nodes:
-            for node in nodes:
+            for node, drafts in nodes:
                 left = [
                     cut for cut in at[node] if (node, cut) not in self.found and (node, cut) not in self.cases
                 ]
-                yield from self._visit(node, left)
+                yield from self._visit(node, left, drafts)
         if not self._is_hasty:
             yield from self._searched(
                 [self.cases[node, c] for node in order for c in at[node] if (node, c) in self.cases]
             )
 
-    def _supported(self, order: Sequence[int], at: dict[int, list[Cut]]) -> Generator[int, None, None]:
-        """Each node in turn, once it has its leads. Workers go on ahead."""
-        stepping = [node for node in order if self.judge.problem.branches[node]]
-        self.leads |= {node: {} for node in order if not self.judge.problem.branches[node]}
-        tasks = (self.task(node, at[node]) for node in stepping)
+    def _supported(
+        self, order: Sequence[int], at: dict[int, list[Cut]]
+    ) -> Generator[tuple[int, Mapping[State, Proved]], None, None]:
+        """Each node in turn, once it has its leads, with their drafts. Workers go on ahead."""
+        problem = self.judge.problem
+        drafts: dict[int, Mapping[State, Proved]] = {node: {} for node in order if not problem.branches[node]}
+        tasks = (self._drafting(self.task(node, at[node])) for node in order if problem.branches[node])
         with closing(completed(leads, tasks, jobs=self._jobs, scheduler=self._scheduler)) as answers:
             for node in order:
-                while node not in self.leads:
-                    task, found = next(answers)
-                    self.leads[task.node] = found
-                yield node
+                while node not in drafts:
+                    task, answer = next(answers)
+                    self.leads[task.node], drafts[task.node] = answer
+                yield node, drafts.pop(node)
 
-    def _visit(self, node: int, cuts: Sequence[Cut]) -> Iterator[tuple[Question, Ruling]]:
+    def _drafting(self, task: Task) -> Task:
+        """A draft is of use where each cut that it assumes will have a twin of the same slope."""
+        problem, below = self.judge.problem, self.judge.below
+        after = below.successors(task.node)
+        is_bounded = all(None not in span for j in after for span in problem.domains[j].box)
+        if problem.is_cyclic or not is_bounded or any(map(self.written.parts, after)):
+            return task
+        assumed = {j: [*(f.cut for f in [below.floor(j)] if f), *self.written.cuts[j]] for j in after}
+        return task._replace(fan=Fan.of(problem, task.node), assumed=assumed)
+
+    def _visit(
+        self, node: int, cuts: Sequence[Cut], drafts: Mapping[State, Proved]
+    ) -> Iterator[tuple[Question, Ruling]]:
         """Cuts that the file's later ones imply come first, since their proofs need no further LP."""
-        judge, later, rest = self.judge, self._twins_after(node), []
+        judge, rest = self.judge, []
+        twins = Twins(judge, node, self.written, self.found)
         for cut in cuts:
             clock.check()
             ruling, lead = judge.by_memory(node, cut), self.lead(node, cut)
-            if not ruling and later and lead and judge.is_close(cut, lead):
-                with suppress(Refused, OverflowError):
-                    ruling = judge.by_cut(cut, derived(judge.problem, node, lead, later, is_fixed=False))
+            if not ruling and lead and judge.is_close(cut, lead):
+                draft = drafts.get(row_of(cut)[:-1])
+                if proved := twins.redrawn(draft) if draft else twins.derived(lead):
+                    ruling = judge.by_cut(cut, proved)
             if ruling:
                 yield (node, cut), ruling
             else:
@@ -145,19 +161,6 @@ class Sweep:
             yield (node, cut), ruling
         else:
             self.cases[node, cut] = Case(node, cut, Ruling("undecided"))
-
-    def _twins_after(self, node: int) -> dict[int, Known] | None:
-        """For each row of the successors' tables, the proved cut that stands in for it, or else None."""
-        later = {0: Known()}
-        for j in self.judge.below.successors(node):
-            if self.written.parts(j):
-                return None
-            twins: list[Proved | None] = [floor] if (floor := self.judge.below.floor(j)) else []
-            twins += (
-                ruling.twin if (ruling := self.found.get((j, c))) else None for c in self.written.cuts[j]
-            )
-            later[j] = Known(twins)  # type: ignore[arg-type]
-        return later
 
     def _round_cycles(self, at: dict[int, list[Cut]]) -> Iterator[tuple[Question, Ruling]]:
         """A cut rests on older ones at any node, so all go in about the order in which they were made."""

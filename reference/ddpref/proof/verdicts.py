@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from ddpref.model.cuts import Cut
 from ddpref.model.graph import node_text
@@ -55,8 +55,8 @@ def check_claim(
     problem: Problem, true: Certificate | Ledger, claim: Claim, cut: Cut, allowance: Allowance
 ) -> Ceiling | None:
     """None if the cut is valid, or the point that shows it to be invalid. Raises Refused if neither."""
-    domain, listed = problem.domains[claim.node], getattr(true, claim.kind)[claim.node]
-    if not 0 <= claim.index < len(listed):
+    domain = problem.domains[claim.node]
+    if claim.kind not in get_args(Kind) or not 0 <= claim.index < len(getattr(true, claim.kind)[claim.node]):
         raise Refused("the statement that it cites is not there")
     if claim.kind == "cuts":
         if not allowance.covers(cut, true.cuts[claim.node][claim.index].cut, domain.box):

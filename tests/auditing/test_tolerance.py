@@ -1,0 +1,94 @@
+"""What the tolerance excuses, and what may not change that."""
+
+from fractions import Fraction as F
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ddpcheck import audit
+from ddpref import Model, load
+from small_problems import chain, paying
+from support import CASES
+
+FREE = paying(lambda before, after: 0 * after)
+FAULTS = CASES / "faults"
+
+
+def judged(problem, *cuts, **options):
+    """Each cut is a height, a slope and perhaps a state."""
+    written = [
+        {
+            "intercept": str(height),
+            "coefficients": {"x": str(slope)},
+            "state": dict(zip("x", map(str, state), strict=False)),
+        }
+        for height, slope, *state in cuts
+    ]
+    return audit(problem, [{"node": "1", "single_cuts": written}], **options)
+
+
+def verdicts(problem, *cuts, **options):
+    return [row.verdict for row in judged(problem, *cuts, **options).cuts]
+
+
+def test_a_flipped_sign_is_invalid_in_cubic_metres():
+    [row] = audit(load(FAULTS / "cubic-metres.toml"), FAULTS / "cubic-metres.csv").cuts
+    assert (row.verdict, row.state, row.cut_value, row.true_value) == ("invalid", {"v": 10**9}, 100, 0)
+
+
+def test_one_cut_written_two_ways_is_invalid_both_times():
+    found = audit(load(FAULTS / "anchor.toml"), FAULTS / "anchor.cuts.json")
+    assert [(row.verdict, row.excess) for row in found.cuts] == [("invalid", 100)] * 2
+
+
+def test_the_allowance_is_the_documented_one():
+    problem = chain(FREE, paying(lambda before, after: 2 * before), lower=0, upper=10)
+    # At x = 10 the cut s x has the allowance (1 + 10 (s + 2)) / 100, and passes 20 by that at this s.
+    edge = F(2021, 990)
+    assert verdicts(problem, (0, edge), (0, edge + F("1e-30")), tolerance="0.01") == ["valid", "invalid"]
+
+
+def test_the_largest_excess_that_was_excused_is_reported():
+    problem = chain(FREE, paying(lambda before, after: 2 * before), lower=0, upper=10)
+    assert judged(problem, (0, "2.01"), ("0.005", 2), (5, 2), tolerance="0.01").excused == F("0.1")
+    assert judged(problem, (0, 2), (-1, 2)).excused == 0
+
+
+def reservoir(unit, upper):
+    """Twice, 1 or 3 is needed, and what the store lacks is bought at 3."""
+    model = Model()
+    model.stage().state("x", initial=0, lower=0, upper=upper and upper * unit)
+    for _ in range(2):
+        stage = model.stage()
+        x, bought = stage.state("x", lower=0, upper=upper and upper * unit), stage.variable("bought", lower=0)
+        stage.require(x.outgoing <= x.incoming + unit * (bought - stage.random("need", [1, 3])))
+        stage.cost(3 * bought)
+    return model.problem()
+
+
+def test_noise_on_a_cut_of_zero_passes_on_an_unbounded_state_and_a_small_slope_does_not():
+    assert verdicts(reservoir(1, None), ("1e-13", "1e-15"), (0, "1e-5")) == ["valid", "invalid"]
+
+
+@settings(max_examples=15, deadline=None, database=None, derandomize=True)
+@given(
+    st.integers(-6, 12),
+    st.sampled_from([10, None]),
+    st.sampled_from([0, 3, -(10**9), 10**12]),
+    st.sampled_from([0, F(1, 10**9), F(1, 10**6), F(2, 10**6), F(1, 10**5), 1]),
+)
+def test_no_verdict_depends_on_the_unit_of_a_state_or_on_the_anchor(power, upper, anchor, error):
+    """The cost-to-go starts as 12 - 3 x and ends as 0. The errors lie on both sides of the allowance."""
+    cuts, unit = [(12 + error, -3), (12, -3 + error), (error, 0), (0, error), (12, 3)], F(10) ** power
+    expected = verdicts(reservoir(1, upper), *cuts)
+    moved = [(height + slope * anchor, F(slope) / unit, anchor * unit) for height, slope in cuts]
+    assert verdicts(reservoir(unit, upper), *moved) == expected
+    assert expected[-1] == "invalid" and (error > F(1, 10**9) or expected[:-1] == ["valid"] * 4)
+
+
+@pytest.mark.parametrize(("cuts", "bound"), [([(1, 0)], 1), ([(12, -3), (2, 0)], 2), ([(99, 0)], None)])
+def test_the_bound_comes_from_the_valid_cuts_alone(cuts, bound):
+    """The first stage is free, so the bound is the least height of the cuts for x from 0 to 10."""
+    problem = chain(FREE, paying(lambda before, after: 20 - before), lower=0, upper=10)
+    assert judged(problem, *cuts).bound == bound
