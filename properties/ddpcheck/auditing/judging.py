@@ -135,10 +135,22 @@ class Judge:
         lead = below.step(node).lowest(row[:-1], reach)
         if lead and (proved := below.cut_of(node, lead)) and (ruling := self.by_cut(cut, proved)):
             return ruling, lead
+        # On a side with no bound, a slope that is too steep by rounding alone leaves the LP no least value.
+        for slope in self._eased(node, cut) if lead and self.is_close(cut, lead) else ():
+            other = below.step(node).lowest(slope, reach)
+            if other and (proved := below.cut_of(node, other)) and (ruling := self.by_cut(cut, proved)):
+                return ruling, lead
         if exactly and (lead is None or self.is_close(cut, lead)):
             with suppress(Undecided):
                 return self._exactly(below.exact_step(node, lead), cut), lead
         return None, lead
+
+    def _eased(self, node: int, cut: Cut) -> list[tuple[float, ...]]:
+        """The slope, moved away from each state's open side by more and more of its allowance."""
+        spans, weights = self.problem.domains[node].box, self.tolerance.allowance(cut).weights
+        steps = [w * ((s.lower is None) - (s.upper is None)) for w, s in zip(weights, spans, strict=True)]
+        pairs = list(zip(cut.slope, steps, strict=True))
+        return [tuple(double(s + step / part) for s, step in pairs) for part in (1000, 30) if any(steps)]
 
     def room(self, cut: Cut, state: tuple[float, ...]) -> float:
         """The allowance at the state, and what doubles cannot see."""

@@ -22,7 +22,7 @@ from ddpref.model.problem import Problem
 from ddpref.model.risk import Risk, Tail
 from ddpref.proof.targets import Target
 
-MAX_NEIGHBOURS, MAX_MEASURES = 3, 6
+MAX_NEIGHBOURS, MAX_MEASURES, MAX_RATIO = 3, 6, 100
 BETAS = [Fraction(n, 100) for n in (0, 1, 5, 10, 15, 20, 25, 30, 40, 50, 60, 70, 75, 80, 90)]
 TAKEN_OUT = (
     "The cuts fit SDDP.jl's risk measure, which takes the discount out: its weights add up to 1 even where "
@@ -132,6 +132,10 @@ def in_the_problem(sweep: Sweep, faults: Sequence[Fault], examined: Sequence[Fau
     problem = sweep.problem
     masses = {name: sum(to.values(), ZERO) for name, to in problem.edges.items() if name is not None}
     discounted = {name: mass for name, mass in masses.items() if 0 < mass < 1}
+    # Building another problem is slow, and no discount accounts for a cut that is out by so much.
+    cut, witness = examined[0]
+    if witness.value and (witness.excess(cut.cut) or ZERO) > MAX_RATIO * abs(witness.value):
+        discounted = {}
     with suppress(InputError):  # with no discount, a cycle has no cost-to-go
         if averse := {name: mass for name, mass in discounted.items() if name in problem.risk}:
             yield Mistake("discount", TAKEN_OUT, problem=_as_sddp_jl_weighs(problem, averse))

@@ -152,7 +152,7 @@ class Search:
             if case.is_refuted or dive == dives or self._spent >= self._effort:
                 return
             if lead and lead.is_far and lead.gap(row) <= room:
-                case.reach = min(case.reach * FAR, FAR**4)
+                case.reach = min(case.reach * 100, FAR**2)
             need = max(lead.gap(row) - room if lead else 0.0, room) / 4
             case.idle = 0 if self._dive(inner, node, state, need) else case.idle + 1
             if case.idle >= MAX_IDLE_DIVES:

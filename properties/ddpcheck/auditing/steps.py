@@ -26,7 +26,7 @@ from ddpref.runs.failures import Undecided
 End = Callable[[int], Form]
 PLAIN_END = Form(Affine({THETA: ONE}), {THETA: Range()})
 # Where an LP has no least value, the states are kept within this many times the problem's own sizes.
-FAR = 1e3
+FAR = 1e5
 
 
 def part_name(branch: int) -> str:
