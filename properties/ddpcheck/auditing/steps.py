@@ -94,7 +94,7 @@ class Lead:
 
     def gap(self, row: Sequence[float]) -> float:
         """How far a cut in doubles is above the value."""
-        return float(np.dot(row[:-1], self.state)) + row[-1] - self.value
+        return sum((s * x for s, x in zip(row, self.state, strict=False)), row[-1]) - self.value
 
 
 def row_of(cut: Cut) -> State:
