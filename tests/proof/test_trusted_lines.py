@@ -23,7 +23,7 @@ def lines(imports, within):
 
 
 def test_the_stated_counts_are_true():
-    checker, reader = "ddpref.proof.checker", "ddpref.proof.checker, ddpref.formats.sof.reader"
+    checker, reader = "ddpref.proof.verdicts", "ddpref.proof.verdicts, ddpref.formats.sof.reader"
     counts = [lines(checker, "ddpref.proof"), lines(checker, "ddpref."), lines(reader, "ddpref.")]
     assert re.findall(r"([\d,]+) lines", (ROOT / "docs" / "trust.md").read_text(encoding="utf-8")) == counts
     assert re.findall(r"([\d,]+) lines", (ROOT / "README.md").read_text(encoding="utf-8")) == counts[-1:]
