@@ -102,7 +102,7 @@ def test_several_jobs_pass_a_function_and_write_nothing():
     ("script", "check", "words"),
     [
         ("echo '  out of memory' >&2; exit 7", "crash", "|   out of memory"),
-        ("sleep 60", "hang", "no answer in 1 s"),
+        ("sleep 60", "hang", "no answer in 0.2 s, with 0.1 s more to start"),
         ("read line; echo hello", "protocol", "| hello"),
         ("""read line; echo '{"lower": NaN}'""", "protocol", "not a finite number"),
         (
@@ -114,11 +114,25 @@ def test_several_jobs_pass_a_function_and_write_nothing():
 )
 def test_each_way_of_not_answering_has_its_own_report(script, check, words, monkeypatch):
     monkeypatch.setattr(suite, "SHRINK_SECONDS", 0)
-    ran = run("test", "--solver", shell(script), "--timeout", 1 if check == "hang" else 30, "--json")
+    times = ["--timeout", 0.2, "--startup", 0.1] if check == "hang" else []
+    ran = run("test", "--solver", shell(script), *times, "--json")
     [failure] = ran.json["failures"]
     assert (ran.status, failure["check"]) == (1, check)
     assert words in ran.err
     assert json.loads(Path(failure["report"]).read_text())["check"] == check
+
+
+@pytest.mark.parametrize(
+    ("start", "each", "failed"),
+    [("sleep 0.6", "", []), ("", '[ "$warm" ] || sleep 0.6; warm=1;', []), ("", "sleep 0.6;", ["hang"])],
+)
+def test_a_slow_start_does_not_count_against_the_timeout_but_a_slow_answer_does(start, each, failed):
+    Path("whole.toml").write_text(INTEGER)
+    script = f"""{start}\nwhile read line; do {each} echo '{{"lower": -2.5}}'; done"""
+    ran = run(
+        "test", "--solver", shell(script), "--problem", "whole.toml", "--relax", "--timeout", 0.4, "--json"
+    )
+    assert [failure["check"] for failure in ran.json["failures"]] == failed
 
 
 def test_skipping_everything_is_no_answer():

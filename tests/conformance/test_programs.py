@@ -166,6 +166,11 @@ def test_a_functions_failures_are_told_apart(solver, check):
     assert fault_of(Function(solver, 20)).check == check
 
 
+def test_only_the_first_call_of_a_function_has_time_to_start():
+    function = Function(lambda request: time.sleep(0.1) or {}, 0.02, 20)
+    assert function.ask("{}") == "{}" and fault_of(function).check == "hang"
+
+
 def test_a_function_that_hangs_is_interrupted_and_leaves_no_alarm():
     assert fault_of(Function(stubborn, 0.1)).check == "hang"
     assert signal.getitimer(signal.ITIMER_REAL) == (0, 0)

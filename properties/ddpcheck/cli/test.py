@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from ddpcheck.conformance.suite import Report
 
 SOLVER_HELP = "A command that speaks the protocol, or module:function."
+STARTUP_HELP = "More seconds for the first answer after a start.  [default: 4 timeouts, and at least 20]"
 REMARKS_SHOWN = 5
 
 
@@ -51,9 +52,8 @@ def test(
     tolerance: Annotated[
         str, typer.Option(metavar="T", help="How far a number may be wrong, relative to its size.")
     ] = "1e-6",
-    timeout: Annotated[
-        float, typer.Option(metavar="S", help="Seconds for each answer, start-up included.")
-    ] = 30,
+    timeout: Annotated[float, typer.Option(metavar="S", help="Seconds for each answer.")] = 30,
+    startup: Annotated[float | None, typer.Option(metavar="S", min=0, help=STARTUP_HELP)] = None,
     risk: Risk = None,
     relax: Relax = False,
     as_json: Json = False,
@@ -70,7 +70,7 @@ def test(
         flag, advice = ("--risk", ", or use --family risk") if risk else ("--relax", "")
         raise InputError(f"{flag} applies to the file that --problem names; give one{advice}")
     _check_folder(out)
-    setup = Setup(_solver(solver, jobs), family, allowed, timeout)
+    setup = Setup(_solver(solver, jobs), family, allowed, timeout, startup=startup)
     given = None if problem is None else _fair(load_problem(problem, risk, relax), timeout)
     try:
         with progress("problems") as update:

@@ -27,13 +27,14 @@ def parametrize_with_checks(
     timeout: float = TIMEOUT,
     expected_failures: Mapping[str, str] | None = None,
     out: str | Path | None = None,
+    startup: float | None = None,
 ) -> pytest.MarkDecorator:
     """Give the test an argument `check`, to be called. The solver is run once, by the first of them.
 
     `solver` is a function or a command. `expected_failures` has a reason for each check that must fail.
     Failures are saved in `out`, or in a temporary directory.
     """
-    setup = Setup(solver, family, checked_tolerance(tolerance), timeout)
+    setup = Setup(solver, family, checked_tolerance(tolerance), timeout, startup=startup)
     expected = expected_failures or {}
     for name in expected:
         require_choice("an expected failure", name, tuple(CHECKS))

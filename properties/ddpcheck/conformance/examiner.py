@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from ddpcheck.campaigns.shrinking import shrunk
 from ddpcheck.conformance.checks import Findings, check_bounds, check_cuts, check_trajectory
-from ddpcheck.conformance.faults import Fault
+from ddpcheck.conformance.faults import Fault, Silence
 from ddpcheck.conformance.functions import Function, SolverFunction
 from ddpcheck.conformance.pointed import FAMILIES
 from ddpcheck.conformance.programs import Program
@@ -23,6 +23,8 @@ Solver = str | Sequence[str] | SolverFunction
 # Ten times the audit's, since LP solvers commonly let constraints be broken by 1e-6.
 TOLERANCE = Fraction(1, 10**6)
 TIMEOUT, MAX_TIMEOUT = 30.0, 10**6
+# Unless told otherwise, a start may take so many timeouts, and never less than so many seconds.
+STARTUP_TIMEOUTS, STARTUP_SECONDS = 4, 20.0
 REPEATS = 3
 HAS_RISK = (
     'The request has a risk measure, under "risk". A solver that takes none should answer "unsupported".'
@@ -38,11 +40,19 @@ class Setup:
     tolerance: Fraction = TOLERANCE
     timeout: float = TIMEOUT
     cycle_seconds: float | None = 3
+    startup: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("the family", self.family, tuple(FAMILIES))
         if not 0 < self.timeout <= MAX_TIMEOUT:
             raise InputError(f"the timeout must be above 0 and at most {MAX_TIMEOUT:,} seconds")
+        if self.startup is not None and not 0 <= self.startup <= MAX_TIMEOUT:
+            raise InputError(f"the time for a start must be from 0 to {MAX_TIMEOUT:,} seconds")
+
+    @property
+    def startup_seconds(self) -> float:
+        usual = max(STARTUP_TIMEOUTS * self.timeout, STARTUP_SECONDS)
+        return usual if self.startup is None else self.startup
 
     @property
     def is_stochastic(self) -> bool:
@@ -79,7 +89,9 @@ class _OutOfTime(Exception):
 class Examiner:
     def __init__(self, setup: Setup) -> None:
         self._setup, solver = setup, setup.solver
-        self._solver = Function(solver, setup.timeout) if callable(solver) else Program(solver, setup.timeout)
+        times = setup.timeout, setup.startup_seconds
+        self._solver = Function(solver, *times) if callable(solver) else Program(solver, *times)
+        self._has_answered = False
 
     def close(self) -> None:
         self._solver.stop()
@@ -91,12 +103,11 @@ class Examiner:
     def _ask(self, request: Request, only: str | None) -> Exchange:
         setup, problem, exchange = self._setup, request.problem, Exchange(request)
         found, is_stochastic = exchange.found, setup.is_stochastic or not _is_one_path(problem)
-        line, started = request.line, time.monotonic()
         try:
-            exchange.line = self._solver.ask(line)
+            exchange.line = self._answer(request.line)
             reply = read_reply(exchange.line, problem, is_stochastic=is_stochastic)
         except Fault as fault:
-            exchange.timed_out = exchange.line is None and time.monotonic() - started >= setup.timeout
+            exchange.timed_out = isinstance(fault, Silence)
             found.checked.add(fault.check)
             found.faults[fault.check] = fault.message
             return exchange
@@ -114,12 +125,19 @@ class Examiner:
                 check_trajectory(request, reply, setup.tolerance, found)
         return exchange
 
+    def _answer(self, request: str) -> str:
+        """A late first answer may be due to the start or to the problem. Asking again tells which."""
+        started, is_first = time.monotonic(), not self._has_answered
+        answer, self._has_answered = self._solver.ask(request), True
+        is_late = time.monotonic() - started > self._setup.timeout
+        return self._solver.ask(request) if is_first and is_late else answer
+
     def pursued(self, failure: Failure, seconds: float) -> Failure:
         """The failure on as small a problem as is found in that time, or else that it does not repeat."""
         if failure.exchange.timed_out:
             return failure
         check, problem = failure.check, failure.exchange.request.problem
-        smallest, deadline = failure.exchange, time.monotonic() + seconds
+        smallest, deadline = failure.exchange, 0.0
         self._solver.stop()
         for _ in range(REPEATS):
             again = self._ask(failure.exchange.request, check)
@@ -127,6 +145,8 @@ class Examiner:
                 return _unrepeatable(failure)
             if again.timed_out:
                 return failure
+            # The first of these waits for a new start, which takes nothing from the time for shrinking.
+            deadline = deadline or time.monotonic() + seconds
             if time.monotonic() >= deadline - seconds / 2:
                 break
         varies = again.found.faults[check] != failure.message

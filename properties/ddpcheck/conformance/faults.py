@@ -19,3 +19,11 @@ class Fault(Exception):
     def __init__(self, check: str, message: str) -> None:
         super().__init__(check, message)
         self.check, self.message = check, message
+
+
+class Silence(Fault):
+    """No answer came in time."""
+
+
+def time_text(timeout: float, startup: float) -> str:
+    return f"{timeout:g} s" + (f", with {startup:g} s more to start" if startup else "")

@@ -13,7 +13,7 @@ from contextlib import contextmanager, redirect_stdout
 from fractions import Fraction
 from typing import Any
 
-from ddpcheck.conformance.faults import Fault
+from ddpcheck.conformance.faults import Fault, Silence, time_text
 from ddpcheck.conformance.programs import LOG_LINES, LOG_WIDTH
 from ddpref.model.numbers import text
 
@@ -27,20 +27,19 @@ class _TimeUp(BaseException):
 class Function:
     """Has the methods of a Program. Both ways go through JSON, so the function sees what a program would."""
 
-    def __init__(self, function: SolverFunction, timeout: float) -> None:
-        self._function, self._timeout = function, timeout
+    def __init__(self, function: SolverFunction, timeout: float, startup: float = 0) -> None:
+        self._function, self._timeout, self._startup = function, timeout, startup
         self.log: deque[str] = deque(maxlen=LOG_LINES)
 
     def ask(self, request: str) -> str:
         self.log.clear()
+        startup, self._startup = self._startup, 0
         try:
-            with _output_into(self.log), _alarm(self._timeout):
+            with _output_into(self.log), _alarm(self._timeout + startup):
                 reply = self._function(json.loads(request))
         except _TimeUp:
-            message = (
-                f"The solver gave no answer in {self._timeout:g} s. If it is only slow, raise the timeout."
-            )
-            raise Fault("hang", message) from None
+            message = f"The solver gave no answer in {time_text(self._timeout, startup)}."
+            raise Silence("hang", f"{message} If it is only slow, raise the timeout.") from None
         except (Exception, SystemExit) as error:
             frames = error.__traceback__ and error.__traceback__.tb_next
             _keep("".join(traceback.format_exception(type(error), error, frames)), self.log)

@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from ddpcheck.conformance.faults import Fault
+from ddpcheck.conformance.faults import Fault, Silence, time_text
 from ddpref.model.errors import InputError
 
 MAX_LINE = 32 * 2**20
@@ -25,17 +25,18 @@ WATCHDOG = 'read _; kill -s KILL -- "-$0"'
 class Program:
     """Starts the command when it is first asked, and again after it has ended.
 
+    The first answer after each start may take `startup` seconds more than the others.
     `log` has the last lines that it printed about the current problem, other than the answer.
     """
 
-    def __init__(self, command: str | Sequence[str], timeout: float) -> None:
+    def __init__(self, command: str | Sequence[str], timeout: float, startup: float = 0) -> None:
         try:
             self._words = shlex.split(command) if isinstance(command, str) else list(command)
         except ValueError as error:
             raise InputError(f"the solver's command cannot be split into words: {error}") from None
         if not self._words:
             raise InputError('the solver\'s command is empty; give one such as "python solver.py"')
-        self._timeout = timeout
+        self._timeout, self._startup = timeout, startup
         self._process: subprocess.Popen[bytes] | None = None
         self._watchdog: subprocess.Popen[bytes] | None = None
         self._unread: dict[int, bytearray] = {}
@@ -45,9 +46,9 @@ class Program:
         """The first line that is a JSON object. Raises Fault if none comes."""
         self.log.clear()
         has_answered = self._process is not None
-        process = self._process or self._start()
+        process, startup = self._process or self._start(), 0 if has_answered else self._startup
         try:
-            for line, is_output in self._lines(process, f"{request}\n".encode()):
+            for line, is_output in self._lines(process, f"{request}\n".encode(), startup):
                 if is_output and _is_object(line):
                     return line
                 if line:
@@ -106,10 +107,12 @@ class Program:
         )
         return process
 
-    def _lines(self, process: subprocess.Popen[bytes], unsent: bytes) -> Iterator[tuple[str, bool]]:
+    def _lines(
+        self, process: subprocess.Popen[bytes], unsent: bytes, startup: float
+    ) -> Iterator[tuple[str, bool]]:
         """Send the request, and give each line with whether it is standard output, until the program ends."""
         assert process.stdin and process.stdout
-        deadline, output = time.monotonic() + self._timeout, process.stdout.fileno()
+        deadline, output = time.monotonic() + self._timeout + startup, process.stdout.fileno()
         with selectors.DefaultSelector() as selector:
             selector.register(process.stdin, selectors.EVENT_WRITE)
             for pipe in self._unread:
@@ -132,7 +135,7 @@ class Program:
                     return
         for pipe in self._unread:
             self.log.extend(line[:LOG_WIDTH] for line in self._take(pipe, rest=True) if line)
-        raise self._silence()
+        raise self._silence(startup)
 
     def _read(self, pipe: int) -> bool:
         chunk = os.read(pipe, 2**20)
@@ -148,18 +151,18 @@ class Program:
         del unread[:end]
         return [line.rstrip().removeprefix("\ufeff") for line in taken.split("\n")]
 
-    def _silence(self) -> Fault:
-        waited = f"in {self._timeout:g} s, so it and its child processes were ended"
+    def _silence(self, startup: float) -> Silence:
+        waited = f"in {time_text(self._timeout, startup)}, so it and its child processes were ended"
         if any(line.lstrip().startswith("{") for line in self.log):
-            return Fault(
+            return Silence(
                 "protocol",
                 f"The solver printed no JSON object on a line of its own {waited}. "
                 "An answer is valid JSON, on standard output, on one line that ends with a newline.",
             )
-        return Fault(
+        return Silence(
             "hang",
             f"The solver gave no answer {waited}. It must read one line, not all of its input, "
-            "and flush its answer. If it is only slow, raise the timeout.",
+            f"and flush its answer. If it is only slow, raise --timeout{' or --startup' * bool(startup)}.",
         )
 
 

@@ -66,6 +66,8 @@ def _replay(setup: Setup, solver_name: str, problem: Path) -> list[str]:
         words += ["--tolerance", readable(setup.tolerance)]
     if setup.timeout != TIMEOUT:
         words += ["--timeout", f"{setup.timeout:g}"]
+    if setup.startup is not None:
+        words += ["--startup", f"{setup.startup:g}"]
     return words
 
 
