@@ -106,8 +106,10 @@ def run(highs: Highs, attempt: Callable[[Highs], object] = Highs.run) -> Status:
 
 def _has_dual_of(highs: Highs, size: float) -> bool:
     solution = highs.getSolution()
-    return any(abs(y) >= size for y in solution.col_dual) or any(
-        abs(y) >= size for y in [*solution.row_dual, SMALLEST]
+    return (
+        size <= SMALLEST
+        or any(abs(y) >= size for y in solution.row_dual)
+        or any(abs(y) >= size for y in solution.col_dual)
     )
 
 

@@ -1,10 +1,12 @@
 """A stage as a warm HiGHS model, with its node's cuts in place of its cost-to-go."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
 from operator import mul
+from struct import Struct
 
 import numpy as np
+from highspy import HighsBasis, HighsSolution
 
 from ddpref.highs import solver
 from ddpref.highs.answer import FLAT, Added, Answer, Fixed, columns_of
@@ -14,6 +16,8 @@ from ddpref.highs.pool import Pool
 from ddpref.highs.solver import Status, accepted
 from ddpref.model.form import Form
 
+_NONE = np.zeros(0, np.int32)
+
 
 def stage_matrix(form: Form) -> Matrix:
     """The incoming states, the outgoing ones, theta, and the rest. Theta is 0 until something bounds it."""
@@ -21,6 +25,29 @@ def stage_matrix(form: Form) -> Matrix:
     theta = 2 * len(form.incoming)
     matrix.cost[theta], matrix.lower[theta], matrix.upper[theta] = 1, 0, 0
     return matrix
+
+
+class _Unread(Answer):
+    """Of most branches only the cut is ever wanted, so the other parts are read on first use."""
+
+    __slots__ = ("_read", "_source")
+
+    def __init__(
+        self,
+        cut: FloatCut | None,
+        basis: HighsBasis,
+        against: int,
+        read: Callable[..., None],
+        source: tuple[object, ...],
+    ) -> None:
+        self.cut, self.basis, self.against, self.error = cut, basis, against, 0.0
+        self._read, self._source = read, source
+
+    def __getattr__(self, name: str) -> object:
+        if name in Answer.__slots__:
+            self._read(self, *self._source)
+            del self._read, self._source
+        return object.__getattribute__(self, name)
 
 
 class WarmModel:
@@ -37,24 +64,26 @@ class WarmModel:
         self.highs = solver.load(matrix)
         self._incoming = np.arange(states, dtype=np.int32)
         self._cut_columns = np.arange(states, 2 * states + 1, dtype=np.int32)
-        self._varying_rows = self._varying_costs = np.zeros(0, np.int32)
+        self._rows = self._columns = _NONE
+        self._packed = Struct(f"{len(matrix.cost)}d").pack
         self._added: list[Added] = []
         self._cuts_in_model = self._fixed_in_model = 0
         outgoing = slice(states, 2 * states)
         self._allowed = matrix.lower[outgoing].tolist(), matrix.upper[outgoing].tolist()
         self._sees_future = False
+        self._seen: tuple[int, int, float] | None = None
         self.error = 0.0
         self._state: State | None = None
 
     def admit(self, matrix: Matrix) -> bool:
-        """Whether this outcome can take turns on the model too. If so, note where it differs."""
+        """Whether this outcome can take turns on the model too. If so, note what differs."""
         own, parts = self._matrix, ("lower", "upper", "starts", "indices", "entries")
         if not all(np.array_equal(getattr(matrix, part), getattr(own, part)) for part in parts):
             return False
-        [rows] = ((matrix.row_lower != own.row_lower) | (matrix.row_upper != own.row_upper)).nonzero()
-        [costs] = (matrix.cost != own.cost).nonzero()
-        self._varying_rows = np.union1d(self._varying_rows, rows).astype(np.int32)
-        self._varying_costs = np.union1d(self._varying_costs, costs).astype(np.int32)
+        if ((matrix.row_lower != own.row_lower) | (matrix.row_upper != own.row_upper)).any():
+            self._rows = np.arange(self._own_rows, dtype=np.int32)
+        if (matrix.cost != own.cost).any():
+            self._columns = np.arange(len(own.cost), dtype=np.int32)
         return True
 
     def solve(self, matrix: Matrix, state: State, *, strictly: bool = False) -> Status:
@@ -80,39 +109,47 @@ class WarmModel:
 
     def answer(self) -> Answer:
         """After a solve that ended optimal."""
-        highs, matrix, n, m = self.highs, self._matrix, self._states, self._own_rows
+        highs, cut = self.highs, None
         solution = highs.getSolution()
-        listed, reduced_costs, duals = solution.col_value, solution.col_dual, solution.row_dual
-        # Taking theta from the objective would lose the stage's own cost beside a huge bound.
-        theta, listed[2 * n] = listed[2 * n], 0.0
-        values = np.fromiter(listed, float, len(listed))
-        outgoing = tuple(map(min, map(max, listed[n : 2 * n], self._allowed[0]), self._allowed[1]))
-        cost, cut = float(matrix.cost.dot(values)) + matrix.offset, None
         if self._sees_future or self._future is None:
-            slope = tuple(reduced_costs[:n])
-            cut = FloatCut(cost + theta - sum(map(mul, slope, listed)), slope)
-        support = [(row, -y) for row, y in zip(self._added, duals[m:], strict=True) if y]
-        if self._sees_future and reduced_costs[2 * n]:
-            support.append((FLAT, reduced_costs[2 * n]))
-        return Answer(
-            outgoing, theta, cost, cut, values, duals[:m], support, highs.getBasis(), self._cuts_in_model
-        )
+            slope = tuple(solution.col_dual[: self._states])
+            through = sum(map(mul, slope, self._state or solution.col_value))
+            cut = FloatCut(highs.getObjectiveValue() - through, slope)
+        source = solution, self._matrix, tuple(self._added), self._sees_future
+        return _Unread(cut, highs.getBasis(), self._cuts_in_model, self._read, source)
+
+    def _read(
+        self, answer: Answer, solution: HighsSolution, matrix: Matrix, added: Sequence[Added], has_flat: bool
+    ) -> None:
+        n, m, listed, duals = self._states, self._own_rows, solution.col_value, solution.row_dual
+        # Taking theta from the objective would lose the stage's own cost beside a huge bound.
+        answer.theta, listed[2 * n] = listed[2 * n], 0.0
+        answer.values = values = np.frombuffer(self._packed(*listed))
+        answer.outgoing = tuple(map(min, map(max, listed[n : 2 * n], self._allowed[0]), self._allowed[1]))
+        answer.cost, answer.duals = float(matrix.cost.dot(values)) + matrix.offset, tuple(duals[:m])
+        support = [(row, -y) for row, y in zip(added, duals[m:], strict=True) if y]
+        if has_flat and (y := solution.col_dual[2 * n]):
+            support.append((FLAT, y))
+        answer.support = tuple(support)
 
     def _run(self) -> Status:
         return solver.run(self.highs)
 
     def _turn_to(self, new: Matrix) -> None:
+        """Passing all sides or costs is quicker than picking out those that differ."""
         highs = self.highs
-        if len(rows := self._varying_rows):
-            sides = new.row_lower[rows], new.row_upper[rows]
+        if (rows := self._rows) is not _NONE:
+            sides = new.row_lower, new.row_upper
             status = highs.changeRowsBounds(len(rows), rows, *sides)  # type: ignore[attr-defined]
             accepted(status, "a right-hand side")
-        if len(columns := self._varying_costs):
-            accepted(highs.changeColsCost(len(columns), columns, new.cost[columns]), "a cost")
+        if (columns := self._columns) is not _NONE:
+            accepted(highs.changeColsCost(len(columns), columns, new.cost), "a cost")
         self._matrix = new
 
     def _catch_up(self, future: Pool) -> None:
         selected = future.selected
+        if (seen := (selected, len(future.fixed), future.bound)) == self._seen:
+            return
         if dropped := self._cuts_in_model & ~selected:
             self._delete(lambda row: isinstance(row, int) and bool(dropped >> row & 1))
         for index in members(selected & ~self._cuts_in_model):
@@ -130,6 +167,7 @@ class WarmModel:
             self._sees_future = not self._sees_future
             span = (future.bound, inf) if self._sees_future else (0, 0)
             accepted(self.highs.changeColBounds(2 * self._states, *span), "the bound")
+        self._seen = seen
 
     def _delete(self, is_unwanted: Callable[[Added], bool]) -> None:
         positions = [i for i, row in enumerate(self._added) if is_unwanted(row)]
