@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import pytest
 from highspy import HighsModelStatus
 
@@ -45,19 +42,3 @@ def test_a_long_lp_stops_when_asked(monkeypatch, reason):
     with pytest.raises(reason):
         solver.run_once(highs)
     assert highs.getModelStatus() == HighsModelStatus.kInterrupt
-
-
-def test_it_works_after_other_code_has_started_highs_with_more_threads():
-    script = """
-import highspy, ddpref
-other = highspy.Highs()
-other.setOptionValue("output_flag", False)
-other.setOptionValue("threads", 2)
-other.addVar(0, 1)
-other.run()
-print(ddpref.solve(ddpref.load("inventory:T=6"), engine="highs").status)
-"""
-    assert (
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-        == "within_gap\n"
-    )

@@ -21,6 +21,7 @@ from ddpcheck.campaigns.workers import WorkerLost
 from ddpref.formats.cuts import FileCut, cuts_from_json, read_cuts
 from ddpref.formats.files import FilePath
 from ddpref.highs.matrix import double
+from ddpref.highs.threads import own_pool
 from ddpref.model.errors import InputError
 from ddpref.model.linear import Range
 from ddpref.model.numbers import ZERO, Number, rational
@@ -56,6 +57,7 @@ class Audit:
     certificate: Callable[[], AuditCertificate] = field(repr=False, compare=False)
 
 
+@own_pool()
 def audit(
     problem: Problem,
     cuts: FilePath | list[Any],

@@ -20,6 +20,7 @@ from ddpcheck.claims.judging import empty_rows
 from ddpcheck.claims.orderings import orderings, questions
 from ddpcheck.claims.report import Key, Report, Row
 from ddpcheck.claims.scope import Scope
+from ddpref.highs.threads import own_pool
 from ddpref.model.errors import InputError, require_instance
 from ddpref.runs.options import Options, Rule, require_choice
 
@@ -52,6 +53,7 @@ class Campaign:
         if self.examples < 0:
             raise InputError("the number of examples cannot be negative")
 
+    @own_pool()
     def run(
         self,
         *,

@@ -51,10 +51,9 @@ def drawn(cases: SearchStrategy[Case], *, examples: int, seed: int | str) -> lis
 @contextmanager
 def _scratch_home() -> Iterator[None]:
     """Hypothesis writes its caches to the working directory even without a database."""
-    before = configuration.storage_directory(intent_to_write=False)
     with tempfile.TemporaryDirectory() as folder:
         configuration.set_hypothesis_home_dir(folder)
         try:
             yield
         finally:
-            configuration.set_hypothesis_home_dir(before.path)
+            configuration.set_hypothesis_home_dir(None)

@@ -10,6 +10,7 @@ from ddpcheck.claims.report import Findings, Key, Outcome, Report, Row, Witness
 from ddpcheck.claims.scope import Scope
 from ddpcheck.claims.trial import Trial, conduct, is_closed, is_enumerated, stages_for
 from ddpcheck.claims.truth import Truth
+from ddpref.highs.threads import own_pool
 from ddpref.model.errors import require_instance
 from ddpref.model.problem import Problem, require_problem
 from ddpref.runs import clock
@@ -22,6 +23,7 @@ LONG_RUN = 3
 Progress = Callable[[int, int], None]
 
 
+@own_pool()
 def judge(
     problem: Problem, scope: Scope | None = None, *, seed: int = 0, progress: Progress | None = None
 ) -> Report:

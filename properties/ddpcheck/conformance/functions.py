@@ -15,6 +15,7 @@ from typing import Any
 
 from ddpcheck.conformance.faults import Fault, Silence, time_text
 from ddpcheck.conformance.programs import LOG_LINES, LOG_WIDTH
+from ddpref.highs.threads import own_pool
 from ddpref.model.numbers import text
 
 SolverFunction = Callable[[dict[str, Any]], object]
@@ -35,7 +36,7 @@ class Function:
         self.log.clear()
         startup, self._startup = self._startup, 0
         try:
-            with _output_into(self.log), _alarm(self._timeout + startup):
+            with own_pool(), _output_into(self.log), _alarm(self._timeout + startup):
                 reply = self._function(json.loads(request))
         except _TimeUp:
             message = f"The solver gave no answer in {time_text(self._timeout, startup)}."

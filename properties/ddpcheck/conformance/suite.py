@@ -10,6 +10,7 @@ from ddpcheck.campaigns.workers import completed
 from ddpcheck.conformance.examiner import Examiner, Exchange, Failure, Setup
 from ddpcheck.conformance.faults import CHECKS
 from ddpcheck.conformance.pointed import pointed_problems
+from ddpref.highs.threads import own_pool
 from ddpref.model.problem import Problem
 from ddpref.runs.failures import Undecided
 
@@ -34,6 +35,7 @@ class Report:
         return not self.failures and not self.interrupted and self.problems > self.skipped.total()
 
 
+@own_pool()
 def run_suite(
     setup: Setup,
     *,

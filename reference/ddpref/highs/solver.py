@@ -6,15 +6,20 @@ from threading import Event, Thread
 from typing import Literal
 
 import numpy as np
-from highspy import HighsBasisStatus, HighsModelStatus, HighsStatus, MatrixFormat, ObjSense
-from highspy._core import _Highs, cb
+from highspy import Highs as Highs
+from highspy import (
+    HighsBasisStatus,
+    HighsCallbackEvent,
+    HighsModelStatus,
+    HighsStatus,
+    MatrixFormat,
+    ObjSense,
+)
 
 from ddpref.highs.matrix import SMALLEST, Matrix
 from ddpref.runs import clock
 from ddpref.runs.failures import Undecided
 
-# The base class of highspy.Highs, whose modelling layer costs more to build than a small stage does to solve.
-Highs = _Highs
 Status = Literal["optimal", "infeasible", "unbounded"]
 TOLERANCE = 1e-9
 # A reduced cost of the wrong sign passes for rounding only if it is this small beside the largest dual.
@@ -52,7 +57,7 @@ _RETRIES = (
 def load(matrix: Matrix, highs: Highs | None = None) -> Highs:
     """Into a new instance, unless one is given."""
     if highs is None:
-        highs = Highs()
+        highs = Highs()  # type: ignore[no-untyped-call]
         configure(highs, {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST, **_USUAL})
     sizes = len(matrix.cost), len(matrix.row_lower), len(matrix.entries)
     status = highs.passModel(
@@ -155,13 +160,10 @@ def _run_stoppably(highs: Highs) -> None:
         finally:
             ended.set()
 
-    def at_each_pivot(
-        _kind: object, _text: str, _out: object, reply: cb.HighsCallbackInput, _: object
-    ) -> None:
-        reply.user_interrupt = stop.is_set()
+    def at_each_pivot(event: HighsCallbackEvent) -> None:
+        event.interrupt(stop.is_set())
 
-    highs.setCallback(at_each_pivot, None)
-    highs.startCallback(cb.HighsCallbackType.kCallbackSimplexInterrupt)
+    highs.cbSimplexInterrupt.subscribe(at_each_pivot)
     worker = Thread(target=work)
     worker.start()
     try:
@@ -170,3 +172,4 @@ def _run_stoppably(highs: Highs) -> None:
     finally:
         stop.set()
         worker.join()
+        highs.cbSimplexInterrupt.unsubscribe(at_each_pivot)

@@ -1,5 +1,6 @@
 """One front door to both engines and both methods. Nothing leaves it as proved without the checker."""
 
+from ddpref.highs.threads import own_pool
 from ddpref.model.errors import require_instance
 from ddpref.model.problem import Problem, require_problem
 from ddpref.runs import clock
@@ -12,6 +13,7 @@ from ddpref.solving.whole import solve_whole
 __all__ = ["Estimate", "Result", "solve"]
 
 
+@own_pool()
 def solve(
     problem: Problem,
     options: Options | None = None,
