@@ -8,6 +8,6 @@ from ddpref.solving import Result, solve
 def solved(problem: Problem, options: Options, *, prove: bool = False) -> Result:
     """A solve takes Ctrl-C as a limit of its own. Here it has to end the whole run."""
     result = solve(problem, options, engine="highs", prove=prove)
-    if result.message.startswith("Interrupted"):
+    if result.interrupted:
         raise KeyboardInterrupt
     return result

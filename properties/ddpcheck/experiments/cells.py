@@ -14,7 +14,7 @@ from ddpref.runs.options import Options
 from ddpref.runs.record import Run
 from ddpref.solving import Result, solve
 from ddpref.solving.iterating import Progress
-from ddpref.solving.result import why_stopped
+from ddpref.solving.result import stopped
 
 # The paper's names for DDP under each selection rule.
 VARIANTS = {"DDP": "none", "CS-1": "level1", "CS-2": "lml1"}
@@ -45,7 +45,7 @@ def measure(problem: Problem, algorithm: str, gap: Fraction, limit: float, progr
         seconds = time.process_time() - start
     finally:
         gc.unfreeze()
-    if result.message == why_stopped(KeyboardInterrupt()):
+    if result.interrupted:
         raise KeyboardInterrupt
     unfinished = None if result.status in ("optimal", "within_gap") else result.message
     return Cell(seconds, result.iterations or None, result.lower, result.upper, unfinished, result.run)
@@ -61,4 +61,4 @@ def _solved(problem: Problem, algorithm: str, gap: Fraction, limit: float, progr
         with clock.limit(limit):
             return Result("within_gap", upper=rational(grid_optimum(len(problem.stages))))
     except clock.TimeUp as reason:
-        return Result("limit", message=why_stopped(reason))
+        return stopped(reason)

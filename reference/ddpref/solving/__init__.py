@@ -7,7 +7,7 @@ from ddpref.runs import clock
 from ddpref.runs.failures import Undecided
 from ddpref.runs.options import Options, require_choice
 from ddpref.solving.iterating import Driver, Progress
-from ddpref.solving.result import Estimate, Result, why_stopped
+from ddpref.solving.result import Estimate, Result, stopped
 from ddpref.solving.whole import solve_whole
 
 __all__ = ["Estimate", "Result", "solve"]
@@ -39,4 +39,4 @@ def solve(
         with clock.limit(options.time_limit):
             return solve_whole(problem, options, prove)
     except (clock.TimeUp, KeyboardInterrupt, Undecided) as reason:
-        return Result("limit", message=why_stopped(reason))
+        return stopped(reason)

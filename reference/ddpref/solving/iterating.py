@@ -15,7 +15,7 @@ from ddpref.runs.options import Options
 from ddpref.runs.record import Iteration, Run
 from ddpref.solving import diagnosis, engines, explanations, obstacles
 from ddpref.solving.estimating import estimate
-from ddpref.solving.result import Result, certified, why_stopped
+from ddpref.solving.result import Result, certified, stopped
 from ddpref.solving.sloped import sloped_cuts
 from ddpref.solving.stopping import Course
 from ddpref.solving.whole import large_solver
@@ -55,6 +55,7 @@ class Driver:
         result = replace(
             self._best(), status=ending.status, message=ending.message, estimate=ending.estimate, run=run
         )
+        result = replace(result, interrupted=result.interrupted or ending.interrupted)
         if ending.status in ("limit", "estimated") and self._is_done(result):
             return replace(
                 result, status="optimal" if result.proved and not result.gap else "within_gap", message=""
@@ -76,7 +77,7 @@ class Driver:
             is_planned = (
                 isinstance(reason, clock.TimeUp) and self.course.is_large and self.course.bound is not None
             )
-            return Result("estimated" if is_planned else "limit", message=why_stopped(reason))
+            return stopped(reason, "estimated" if is_planned else "limit")
 
     def _with_starting_cuts(self) -> Result:
         """Most problems with no flat bound need no sloped one either, so those are found only on need."""
@@ -182,7 +183,7 @@ class Driver:
                     with suppress(Refused):
                         return certified(self.problem, part)
         except KeyboardInterrupt:
-            return Result("limit", message=INTERRUPTED)
+            return Result("limit", message=INTERRUPTED, interrupted=True)
         return Result("limit")
 
     def _estimated(self, ending: Result) -> Result:
@@ -207,7 +208,7 @@ class Driver:
         except StageFailure as failure:
             return self._diagnosed(failure)
         except (KeyboardInterrupt, Undecided) as reason:
-            return Result("limit", message=why_stopped(reason))
+            return stopped(reason)
         remarks += [NO_ESTIMATE] * (not self.problem.is_neutral)
         has_other_side = sampled or self.course.cost is not None or not self.problem.is_neutral
         return Result("estimated" if has_other_side else "limit", message=" ".join(remarks), estimate=sampled)

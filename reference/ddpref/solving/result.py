@@ -33,7 +33,7 @@ class Result:
 
     A side is proved when the checker has worked it out from `certificate`; any other is only what floating
     point gave. "optimal" is a proved gap of 0. Proved infeasibility counts for both sides. `run` is None for
-    the extensive method, and where DDP could not start.
+    the extensive method, and where DDP could not start. It is `interrupted` if Ctrl-C ended it.
     """
 
     status: Status
@@ -45,6 +45,7 @@ class Result:
     estimate: Estimate | None = None
     certificate: Certificate | None = field(default=None, repr=False)
     run: Run | None = field(default=None, repr=False)
+    interrupted: bool = False
 
     @property
     def proved(self) -> bool:
@@ -74,7 +75,11 @@ def certified(
     )
 
 
-def why_stopped(reason: BaseException) -> str:
+def stopped(reason: BaseException, status: Status = "limit") -> Result:
+    return Result(status, message=_why_stopped(reason), interrupted=isinstance(reason, KeyboardInterrupt))
+
+
+def _why_stopped(reason: BaseException) -> str:
     if isinstance(reason, KeyboardInterrupt):
         return "Interrupted."
     if isinstance(reason, TimeUp):

@@ -18,7 +18,7 @@ from ddpref.runs import clock
 from ddpref.runs.options import Options
 from ddpref.solving import explanations
 from ddpref.solving.conflicts import conflict
-from ddpref.solving.result import Result, certified, why_stopped
+from ddpref.solving.result import Result, certified, stopped
 
 
 def large_solver(lp: Form) -> Solution:
@@ -42,22 +42,25 @@ def solve_whole(problem: Problem, options: Options, prove: bool) -> Result:
     form = form_of(tree := unrolled(problem))
     gap = (CONVEX_GAP if form.curves else Fraction(0)) if options.gap is None else options.gap
     share = options.relative_gap or Fraction(0)
-    minimum, message = None, ""
+    minimum, ending = None, Result("limit")
     try:
         for minimum in _ever_closer(form, solver_for(form, options), gap or Fraction(1, 10**30)):
             if minimum.status != "optimal":
                 return without_optimum(problem, tree, form, minimum)
     except (clock.TimeUp, KeyboardInterrupt) as reason:
-        message = why_stopped(reason)
+        ending = stopped(reason)
     if minimum is None or minimum.status != "optimal":
-        return Result("limit", message=message)
+        return ending
 
     with clock.suspended():
         result = certified(problem, unfolding.certificate(problem, tree, minimum))
+    result = replace(result, interrupted=ending.interrupted)
     if result.gap is None:
-        return replace(result, message=message or explanations.no_decision(problem))
+        return replace(result, message=ending.message or explanations.no_decision(problem))
     if result.gap > max(gap, share * max(abs(result.lower or ZERO), abs(result.upper or ZERO))):
-        return replace(result, message=message or "The tangent planes did not close the gap any further.")
+        return replace(
+            result, message=ending.message or "The tangent planes did not close the gap any further."
+        )
     return replace(result, status="within_gap" if result.gap else "optimal")
 
 
