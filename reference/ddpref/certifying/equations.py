@@ -62,13 +62,15 @@ def solve_equations(
 
     values = {unknown: guess(unknown) for unknown in unknowns if unknown not in eliminated}
     for pivot, (lead, row, side) in reversed(eliminated.items()):
-        values[pivot] = less(side, row, values) / lead
+        rest = less(side, row, values)
+        values[pivot] = rest if lead == 1 else rest / lead
     return values
 
 
 def less(side: Fraction, terms: Mapping[Unknown, Fraction], values: Mapping[Unknown, Fraction]) -> Fraction:
     """`side`, less the terms that have a value."""
-    return side - sum_of_products((c, values[unknown]) for unknown, c in terms.items() if unknown in values)
+    products = [(c, x) for unknown, c in terms.items() if (x := values.get(unknown))]
+    return side - sum_of_products(products) if products else side
 
 
 def _pivot(row: Mapping[Unknown, Fraction], users: Mapping[Unknown, set[int]]) -> Unknown:

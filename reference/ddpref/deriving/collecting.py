@@ -1,14 +1,12 @@
 """A certificate from some statements: they, and only what they rest on."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from fractions import Fraction
 from typing import Generic, Protocol, TypeVar
 
 from ddpref.deriving.ceilings import Decision, Held
 from ddpref.deriving.cuts import Known, Proved
 from ddpref.model.linear import Values
-from ddpref.model.numbers import ZERO
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Ceiling, Certificate, Derivation, Move, Multipliers, Weights
 
@@ -42,7 +40,7 @@ class Listing(Generic[Statement]):
         found: dict[int, Fraction] = {}
         for index, weight in weights.items():
             position = self.position(among[index])
-            found[position] = found.get(position, ZERO) + weight
+            found[position] = found[position] + weight if position in found else weight
         return found
 
 
@@ -58,8 +56,9 @@ def certificate(
     cuts, limits = Listing[Proved](problem), Listing[Proved](problem)
 
     def renumbered(multipliers: Multipliers, known: Known) -> Multipliers:
-        return replace(
-            multipliers,
+        return Multipliers(
+            multipliers.rows,
+            multipliers.planes,
             cuts=cuts.renumbered(multipliers.cuts, known.cuts),
             feasibility_cuts=limits.renumbered(multipliers.feasibility_cuts, known.feasibility_cuts),
         )

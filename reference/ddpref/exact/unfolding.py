@@ -30,7 +30,8 @@ class Duals:
 
     def of(self, place: Place, by: Fraction = ONE) -> Multipliers:
         """In the names of the place's own form, and divided by `by`."""
-        rows = {row.name: y / by for row in place.form.rows if (y := self.rows.get(place.name(row.name)))}
+        rows = {row.name: y for row in place.form.rows if (y := self.rows.get(place.name(row.name)))}
+        rows = rows if by == 1 else {name: y / by for name, y in rows.items()}
         planes = (
             (plane._replace(epigraph=name), y / by)
             for name in place.form.curves
@@ -59,9 +60,8 @@ def unfolded(problem: Problem, tree: Tree, minimum: Minimum) -> Known:
 
     def resting(place: Place, by: Fraction) -> Multipliers:
         cuts, limits = (dict.fromkeys(range(len(kind)), ONE) for kind in known[place])
-        return replace(
-            duals.of(place, by), cuts=cuts, feasibility_cuts={i: y / by for i, y in limits.items()}
-        )
+        own = duals.of(place, by)
+        return Multipliers(own.rows, own.planes, cuts, {i: y / by for i, y in limits.items()})
 
     for place in reversed(tree.places):
         node, later = place.branch.node, [known[child] for child in place.children]

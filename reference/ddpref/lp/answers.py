@@ -9,8 +9,8 @@ from fractions import Fraction
 from typing import Generic, Literal, TypeVar
 
 from ddpref.model.form import Form
-from ddpref.model.linear import Affine, Row, Values, dot, lagrangian, minimised
-from ddpref.model.numbers import ZERO
+from ddpref.model.linear import Affine, Row, Values, dot, least, penalties
+from ddpref.model.numbers import ONE, ZERO
 
 Status = Literal["optimal", "infeasible", "unbounded"]
 Duals = Mapping[Row, Fraction]
@@ -74,9 +74,9 @@ def is_feasible(lp: Form, point: Values) -> bool:
 
 
 def _dual_value(lp: Form, cost: Affine, duals: Duals) -> Fraction | None:
-    relaxed = lagrangian(cost, duals.items()) if duals.keys() <= set(lp.rows) else None
-    least = None if relaxed is None else minimised(relaxed, lp.bounds)
-    return None if least is None else least.constant
+    parts = penalties(duals.items()) if duals.keys() <= set(lp.rows) else None
+    floor = None if parts is None else least([(ONE, cost), *parts], lp.bounds)
+    return None if floor is None else floor.constant
 
 
 def is_improving_ray(lp: Form, ray: Values) -> bool:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from ddpref.model.linear import Affine, Range, Row
+from ddpref.model.numbers import ZERO
 
 
 class Point(tuple[Fraction, ...]):
@@ -46,7 +47,7 @@ class Cut:
 
     @staticmethod
     def of(function: Affine, names: Sequence[str]) -> "Cut":
-        return Cut(function.constant, tuple(function.terms.get(name, Fraction(0)) for name in names))
+        return Cut(function.constant, tuple([function.terms.get(name, ZERO) for name in names]))
 
     @cached_property
     def _heights(self) -> dict[tuple[Fraction, ...], Fraction]:

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from itertools import repeat
 
 from ddpref.model.enclosures import exact_power
 from ddpref.model.errors import InputError
@@ -53,7 +54,7 @@ class Expression:
 
     @property
     def is_affine(self) -> bool:
-        return all(isinstance(term, str) for term in self.terms)
+        return all(map(isinstance, self.terms, repeat(str)))
 
     @property
     def names(self) -> set[str]:

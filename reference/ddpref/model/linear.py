@@ -68,8 +68,11 @@ class Whole(NamedTuple):
         return Whole({name: n * (scale // d) for name, (n, d) in ratios.items() if n}, scale)
 
     def dot(self, other: Whole) -> Fraction:
-        total = sum(n * other.numerators.get(name, 0) for name, n in self.numerators.items())
-        return Fraction(total, self.scale * other.scale)
+        return Fraction(self.scaled_dot(other), self.scale * other.scale)
+
+    def scaled_dot(self, other: Whole) -> int:
+        """The dot product times both scales, which has its sign."""
+        return sum([n * other.numerators.get(name, 0) for name, n in self.numerators.items()])
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,9 @@ class Row:
     @cached_property
     def excesses(self) -> tuple[Affine | None, ...]:
         """`terms . x - side`, for the lower side and the upper."""
-        return tuple(None if side is None else Affine(self.terms, -side) for side in self.sides)
+        lower, upper = self.sides
+        first = None if lower is None else Affine(self.terms, -lower)
+        return first, None if upper is None else first if upper == lower else Affine(self.terms, -upper)
 
 
 def dot(terms: Values, values: Values) -> Fraction:
@@ -111,21 +116,25 @@ def sum_of_products(pairs: Iterable[tuple[Fraction, Fraction]]) -> Fraction:
     """It reduces to lowest terms once, and not at each step."""
     total, scale = 0, 1
     for a, b in pairs:
-        if n := a.numerator * b.numerator:
-            common = lcm(scale, d := a.denominator * b.denominator)
-            total, scale = total * (common // scale) + n * (common // d), common
+        (m, c), (n, d) = a.as_integer_ratio(), b.as_integer_ratio()
+        if m and n:
+            common = lcm(scale, c * d)
+            total, scale = total * (common // scale) + m * n * (common // (c * d)), common
     return Fraction(total, scale)
 
 
 def weighted_sum(parts: Iterable[tuple[Fraction, Affine]]) -> Affine:
-    terms: dict[str, Fraction] = {}
-    constant = ZERO
+    products: dict[str, list[tuple[Fraction, Fraction]]] = defaultdict(list)
+    constants = []
     for weight, part in parts:
-        constant += weight * part.constant
+        constants.append((weight, part.constant))
         for name, coefficient in part.terms.items():
-            term = coefficient if weight is ONE else weight * coefficient
-            terms[name] = terms[name] + term if name in terms else term
-    return Affine({name: c for name, c in terms.items() if c}, constant)
+            products[name].append((weight, coefficient))
+    terms = {
+        name: pairs[0][1] if len(pairs) == 1 and pairs[0][0] is ONE else sum_of_products(pairs)
+        for name, pairs in products.items()
+    }
+    return Affine({name: c for name, c in terms.items() if c}, sum_of_products(constants))
 
 
 def penalties(multipliers: Iterable[tuple[Row, Fraction]]) -> Parts | None:
@@ -136,7 +145,7 @@ def penalties(multipliers: Iterable[tuple[Row, Fraction]]) -> Parts | None:
     parts = []
     for row, y in multipliers:
         if y:
-            excess = row.excesses[y < 0]
+            excess = row.excesses[y.numerator < 0]
             if excess is None:
                 return None
             parts.append((-y, excess))
@@ -145,11 +154,12 @@ def penalties(multipliers: Iterable[tuple[Row, Fraction]]) -> Parts | None:
 
 def least(parts: Parts, bounds: Mapping[str, Range]) -> Affine | None:
     """The least sum over the variables in `bounds`, as a function of the others. None is minus infinity."""
-    scale = lcm(*(weight.denominator * part.whole.scale for weight, part in parts))
+    wholes = [(*weight.as_integer_ratio(), part.whole) for weight, part in parts]
+    scale = lcm(*[d * whole.scale for _, d, whole in wholes])
     totals: dict[str, int] = defaultdict(int)
-    for weight, part in parts:
-        factor = weight.numerator * scale // (weight.denominator * part.whole.scale)
-        for name, c in part.whole.numerators.items():
+    for n, d, whole in wholes:
+        factor = n * scale // (d * whole.scale)
+        for name, c in whole.numerators.items():
             totals[name] += factor * c
     # The constant, as a numerator over `scale` times each of these denominators.
     constant, others = defaultdict(int, {1: totals.pop(CONSTANT, 0)}), {}
@@ -161,7 +171,8 @@ def least(parts: Parts, bounds: Mapping[str, Range]) -> Affine | None:
             if end is None:
                 return None
             constant[end.denominator] += c * end.numerator
-    return Affine(others, sum((Fraction(n, d * scale) for d, n in constant.items()), ZERO))
+    common = lcm(*constant)
+    return Affine(others, Fraction(sum([n * (common // d) for d, n in constant.items()]), common * scale))
 
 
 def lagrangian(cost: Affine, multipliers: Iterable[tuple[Row, Fraction]]) -> Affine | None:

@@ -72,7 +72,7 @@ def cost_of(form: Form, values: Values) -> Fraction:
                 raise Refused(f'"{name}" is outside its bounds')
     for row in form.rows:
         for sign, excess in zip((1, -1), row.excesses, strict=True):
-            if excess and sign * excess.whole.dot(point).numerator < 0:
+            if excess and sign * excess.whole.scaled_dot(point) < 0:
                 raise Refused(f'it breaks the constraint "{row.name}"')
     for curve in form.curves.values():
         height = curve.function.value([argument.whole.dot(point) for argument in curve.arguments])

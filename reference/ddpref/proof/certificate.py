@@ -103,6 +103,6 @@ def cited(weights: Weights, listed: Sequence[Statement], kind: str) -> list[tupl
     for index, weight in weights.items():
         if not 0 <= index < len(listed):
             raise Refused(f"it rests on {kind} {index + 1} of the next node, and there is none")
-        if weight < 0:
+        if weight.numerator < 0:
             raise Refused(f"the weight of {kind} {index + 1} of the next node is negative")
     return [(weight, listed[index]) for index, weight in weights.items()]

@@ -40,5 +40,5 @@ def remaining() -> float | None:
 
 
 def check() -> None:
-    if (left := remaining()) is not None and left <= 0:
+    if (deadline := _deadline.get()) is not None and time.monotonic() >= deadline:
         raise TimeUp

@@ -41,11 +41,14 @@ class Enclosing(Protocol):
 
 
 def start(name: str, problem: Problem, options: Options, sloped: Mapping[int, Sequence[Proved]]) -> Engine:
-    if name == "highs":
-        from ddpref.certifying.enclosing import Engine as Large
+    if name == "highs" and is_walkable(problem):
         from ddpref.certifying.engine import Engine as Small
 
-        return (Small if is_walkable(problem) else Large)(problem, options, sloped)
+        return Small(problem, options, sloped)
+    if name == "highs":
+        from ddpref.certifying.enclosing import Engine as Large
+
+        return Large(problem, options, sloped)
     chosen = None if options.lp == "auto" else SOLVERS[options.lp]
     stages = Stages(problem, chosen, None if chosen else large_solver)
     if problem.is_deterministic and not options.feasibility_cuts:
