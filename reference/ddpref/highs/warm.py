@@ -144,6 +144,8 @@ class WarmModel:
             accepted(status, "a right-hand side")
         if (columns := self._columns) is not _NONE:
             accepted(highs.changeColsCost(len(columns), columns, new.cost), "a cost")
+        if new.offset != self._matrix.offset:
+            accepted(highs.changeObjectiveOffset(new.offset), "a cost")
         self._matrix = new
 
     def _catch_up(self, future: Pool) -> None:
