@@ -5,42 +5,39 @@ from typing import NamedTuple
 
 from support import ROOT
 
-SOURCE = re.search(r"```python\n(# file: solver\.py\n.*?)```", (ROOT / "docs/solvers.md").read_text(), re.S)[
-    1
-]
-
+MANUAL = (ROOT / "docs/solvers.md").read_text()
+SOURCE = re.search(r"```python\n(# file: solver\.py\n.*?)```", MANUAL, re.S)[1]
 
 # For cycles: the same solver, but it follows one drawn path at a time, and so has one bound.
 _WALK = """
-    def step(name, state, outcome):
-        stage = problem["subproblems"][nodes[name]["subproblem"]]
-        return solve_stage(stage, sign, state, outcome["support"], cuts[name])
-
     def branches(parent):
-        return [(edge * outcome["probability"], name, outcome)
-                for name, edge in nodes[parent]["successors"].items()
-                for outcome in nodes[name].get("realizations") or [{"probability": 1, "support": {}}]]
+        return [(edge * lp.probability, name, lp)
+                for name, edge in nodes[parent].successors.items() for lp in nodes[name].outcomes]
 
     def cut_at(parent, state):
-        values, duals, _, _ = zip(*(step(name, state, outcome) for _, name, outcome in branches(parent)))
-        measure = request.get("risk", {}).get(parent, [{"share": 1, "beta": 1}])
-        weights = weigh(measure, [chance for chance, _, _ in branches(parent)], values)
-        return weights @ values, weights @ duals, np.array(list(state.values()))
+        values, duals, _, _ = zip(*(solve_stage(lp, state, cuts[name]) for _, name, lp in branches(parent)))
+        weights = weigh(nodes[parent].risk, [chance for chance, _, _ in branches(parent)], values)
+        return weights @ values, weights @ duals, state
 
     rng, bounds = np.random.default_rng(0), []
-    while len(bounds) < 4 or bounds[-1] - bounds[-4] > request["gap"] / 100:
-        name, state, path = None, start, []
-        while len(path) < 8 and nodes[name].get("successors"):
-            _, name, outcome = rng.choice(np.array([b for b in branches(name) if b[0]], dtype=object))
-            state = step(name, state, outcome)[3]
-            path += [(name, state)] * bool(nodes[name].get("successors"))
+    while len(bounds) < 4 or bounds[-1] - bounds[-4] > request.gap / 100:
+        name, state, path = None, request.initial, []
+        while len(path) < 8 and nodes[name].successors:
+            _, name, lp = rng.choice(np.array([b for b in branches(name) if b[0]], dtype=object))
+            state = solve_stage(lp, state, cuts[name])[3]
+            path += [(name, state)] * bool(nodes[name].successors)
         for name, state in reversed(path):
             cuts[name].append(cut_at(name, state))
-        bounds.append(cut_at(None, start)[0])
-        if len(bounds) == min(request["max_iterations"], 25): break
-    bound, cost, path = bounds[-1], np.inf, []
+        bounds.append(cut_at(None, request.initial)[0])
+        if len(bounds) == min(request.max_iterations, 25): break
+    return write_reply(request, lower=bounds[-1], cuts=cuts)
+
 """
-SAMPLING = SOURCE[: SOURCE.index("    def visit(")] + _WALK + SOURCE[SOURCE.index("    named = ") :]
+SAMPLING = (
+    SOURCE[: SOURCE.index("    def visit(")].replace("request.is_cyclic or ", "")
+    + _WALK
+    + SOURCE[SOURCE.index("if __name__") :]
+)
 
 
 class Planted(NamedTuple):
@@ -53,108 +50,104 @@ class Planted(NamedTuple):
     family: str = "linear"
 
 
-STOP = 'if cost - bound <= request["gap"]: break'
-STALL = """seen = request["seen"] = [*request.get("seen", []), bound]
-            if len(seen) > 5 and abs(seen[-6] - bound) < 1e-9: break"""
-WEIGHT = 'edge * outcome["probability"]'
-EDGES = 'nodes[parent].get("successors", {}).items()'
-MEASURE = 'request.get("risk", {}).get(parent,'
-WEIGHING = SOURCE[SOURCE.index("weights, at = ") : SOURCE.index(" @ costs")]
-CAP = 'chances[i] / part["beta"]'
-# What the faults on graphs need. The nodes of one stage of a lattice have the same successors.
-LATTICES = """
+LOOP = "    for _ in range(request.max_iterations):\n"
+STALLING = """    seen = []
+    for k in range(request.max_iterations):
+        seen += [bound] if k else []
+        if len(seen) > 5 and abs(seen[-6] - bound) < 1e-9: break
+"""
+READ, SLOPE, CUTS = "read_request(message)", "found.eqlin.marginals[: len(state)]", "cuts=cuts"
+WEIGHT, EDGES, RISK = "edge * lp.probability", "nodes[parent].successors.items()", "nodes[parent].risk"
+WEIGHING = "weigh(risk, chances, values), weigh(risk, chances, costs)"
+CLAMPED = "[*state, *lp.b_eq]", "[*np.clip(state, *lp.bounds[lp.outgoing].T), *lp.b_eq]"
+# What some faults need. The nodes of one stage of a lattice have the same successors.
+HELPERS = """
 def alike(nodes, name):
-    return [other for other in nodes if [*nodes[other].get("successors", ())] == [*nodes[name]["successors"]]]
+    return [other for other in nodes if [*nodes[other].successors] == [*nodes[name].successors]]
 
 def transposed(nodes, name):
-    rows, columns = alike(nodes, name), [*nodes[name]["successors"]]
-    if len(rows) != len(columns): return nodes[name]["successors"].items()
-    return zip(columns, (nodes[row]["successors"][columns[rows.index(name)]] for row in rows))
+    rows, columns = alike(nodes, name), [*nodes[name].successors]
+    if len(rows) != len(columns): return nodes[name].successors.items()
+    return zip(columns, (nodes[row].successors[columns[rows.index(name)]] for row in rows))
+
+def misread(message, edit):
+    message = json.loads(message) if isinstance(message, str) else message
+    for stage in message["problem"]["subproblems"].values():
+        edit(stage["subproblem"])
+    return read_request(message)
+
+def one_sided(kind):
+    def edit(model):
+        for row in model["constraints"]:
+            if row["set"]["type"] == kind and "name" not in row["function"]:
+                row["set"] = {"type": "LessThan", "upper": row["set"].get("upper", row["set"].get("value"))}
+    return edit
 """
-OUTCOMES = 'node.get("realizations") or [{"probability": 1, "support": {}}]'
+
+
+def reported(cut):
+    """The solver is right, but writes each cut `(height, slope, at)` as this."""
+    return CUTS, f"cuts={{name: [({cut}) for height, slope, at in cuts[name]] for name in cuts}}"
+
 
 FAULTS = {
-    "slope negated": Planted("cuts", "plain", "lp.eqlin.marginals", "-lp.eqlin.marginals"),
-    "intercept taken at zero": Planted(
-        "cuts", "plain", '"intercept": sign * height', '"intercept": sign * (height - slope @ at)'
-    ),
-    "trial point left out of the cut": Planted(
-        "gap", "plain", "(height - slope @ at) * unit[-1]", "height * unit[-1]"
-    ),
+    "slope negated": Planted("cuts", "plain", SLOPE, f"-{SLOPE}"),
+    "intercept taken at zero": Planted("cuts", "plain", *reported("height - slope @ at, slope, at")),
+    "trial point left out of the cut": Planted("gap", "plain", "slope @ at - height", "-height"),
     "cuts filed under the next node": Planted(
-        "cuts", "plain", '{"node": name,', '{"node": str(min(int(name) + 1, len(cuts))),'
+        "cuts", "plain", CUTS, "cuts={str(int(name) + 1): cuts[name] for name in [*cuts][:-1]}"
     ),
-    "maximisation ignored": Planted("crash", "maximisation", '== "min" else -1', '== "min" else 1'),
+    "maximisation ignored": Planted(
+        "crash",
+        "maximisation",
+        READ,
+        'misread(message, lambda model: model["objective"].update(sense="min"))',
+    ),
     "cuts of a maximisation not negated": Planted(
-        "cuts", "maximisation", '"intercept": sign * height', '"intercept": height'
+        "cuts", "maximisation", *reported("request.sign * height, slope, at")
     ),
-    "cost-to-go taken to be positive": Planted(
-        "bounds", "negative-costs", 'sign * request["bound"] if', "0 if"
-    ),
-    "constant lost from the cuts": Planted(
-        "cuts", "constants", "return lp.fun + cost[-1],", "return lp.fun,"
-    ),
-    "constant lost from the cost": Planted(
-        "cost", "constants", "cost @ [*lp.x[:-1], 1]", "cost @ [*lp.x[:-1], 0]"
-    ),
+    "cost-to-go taken to be positive": Planted("bounds", "negative-costs", "request.bound if", "0 if"),
+    "constant lost from the cuts": Planted("cuts", "constants", "found.fun + lp.constant", "found.fun"),
+    "constant lost from the cost": Planted("cost", "constants", "lp.c @ x + lp.constant", "lp.c @ x"),
     "incoming cost left out of the slope": Planted(
-        "cuts", "incoming-costs", "lp.eqlin.marginals", "lp.eqlin.marginals - cost[into]"
+        "cuts", "incoming-costs", SLOPE, f"{SLOPE} - lp.c[lp.incoming]"
     ),
-    "equality taken for an inequality": Planted("bounds", "flat-bound", '("lower", "value")', '("lower",)'),
+    "equality taken for an inequality": Planted(
+        "bounds", "flat-bound", READ, 'misread(message, one_sided("EqualTo"))'
+    ),
     "lower side of a range lost": Planted(
-        "feasibility",
-        "equalities-and-ranges",
-        '("lower", "value") if key in sides]',
-        '("lower", "value") if key in sides\n'
-        'and (sides["type"] != "Interval" or "name" in constraint["function"])]',
+        "feasibility", "equalities-and-ranges", READ, 'misread(message, one_sided("Interval"))'
     ),
     "variables taken to be positive": Planted(
-        "crash",
-        "equalities-and-ranges",
-        "bounds=(None, None)",
-        "bounds=[(0, None)] * len(names) + [(None, None)]",
+        "crash", "equalities-and-ranges", "[*lp.bounds,", "[*lp.bounds.clip(0),"
     ),
     "states sorted in the reply": Planted(
-        "cuts", "several-states", "dict(zip(start, values))", "dict(zip(sorted(start), values))"
+        "cuts", "several-states", *reported("height, slope[(k := np.argsort(request.states))], at[k]")
     ),
     "no slope at a bound": Planted(
-        "cuts",
-        "states-at-bounds",
-        "weights @ duals",
-        "weights @ duals * (at != 0)",
+        "cuts", "states-at-bounds", "weights @ duals", "weights @ duals * (state != 0)"
     ),
     "slopes rounded to four decimals": Planted(
-        "cuts", "slopes-that-are-not-round", "lp.eqlin.marginals", "lp.eqlin.marginals.round(4)"
+        "cuts", "slopes-that-are-not-round", SLOPE, f"{SLOPE}.round(4)"
     ),
-    "small slopes dropped": Planted(
-        "cuts", "bad-scaling", "lp.eqlin.marginals", "lp.eqlin.marginals * (abs(lp.eqlin.marginals) > 1e-3)"
-    ),
-    "stops when the bound stalls": Planted("gap", "flat-bound", STOP, f"{STOP}\n            {STALL}"),
-    "stops at a gap of five percent": Planted(
-        "gap", "long-horizon", '<= request["gap"]', "<= abs(cost) / 20"
-    ),
+    "small slopes dropped": Planted("cuts", "bad-scaling", SLOPE, f"{SLOPE} * (abs({SLOPE}) > 1e-3)"),
+    "stops when the bound stalls": Planted("gap", "flat-bound", LOOP, STALLING),
+    "stops at a gap of five percent": Planted("gap", "long-horizon", "<= request.gap", "<= abs(cost) / 20"),
     "keeps only the newest cut": Planted("gap", "plain", "cuts[name].append(cut)", "cuts[name][1:] = [cut]"),
     "trajectory of incoming states": Planted("cost", "plain", "[after, *rest]", "[state, *rest]"),
-    "last stage given the bound": Planted("gap", "plain", ' if node.get("successors") else 0', ""),
+    "last stage given the bound": Planted("gap", "plain", " if nodes[name].successors else 0", ""),
     "probabilities ignored": Planted(
-        "bounds",
-        "unequal-probabilities",
-        WEIGHT,
-        'edge / len(node.get("realizations") or [1])',
-        "stochastic",
+        "bounds", "unequal-probabilities", WEIGHT, "edge / len(nodes[name].outcomes)", "stochastic"
     ),
     "one outcome left out": Planted(
-        "cuts",
-        "random-gains",
-        OUTCOMES,
-        OUTCOMES.replace('"realizations")', '"realizations", [])[1:]'),
-        "stochastic",
+        "cuts", "random-gains", ".outcomes:", ".outcomes[1:] or nodes[name].outcomes:", "stochastic"
     ),
     "discount applied twice": Planted(
         "cuts", "discounted-maximisation", WEIGHT, f"{WEIGHT} * edge", "stochastic"
     ),
+    "discount lost": Planted("bounds", "discounts", WEIGHT, "lp.probability", "stochastic"),
     "zero probability taken as missing": Planted(
-        "bounds", "zero-probability", 'outcome["probability"]', '(outcome["probability"] or 1)', "stochastic"
+        "bounds", "zero-probability", "lp.probability", "(lp.probability or 1)", "stochastic"
     ),
     "transition matrix transposed": Planted(
         "cuts", "columns-that-add-up", EDGES, "transposed(nodes, parent)", "markov"
@@ -163,7 +156,7 @@ FAULTS = {
         "cuts",
         "two-markov-states",
         "cuts[name].append(cut)",
-        "for other in alike(nodes, name): cuts.get(other, []).append(cut)",
+        "for other in alike(nodes, name): cuts[other].append(cut)",
         "markov",
     ),
     "only the first successor of the root": Planted(
@@ -175,29 +168,31 @@ FAULTS = {
     "edge of weight 0 taken as missing": Planted(
         "cuts", "edges-of-weight-zero", WEIGHT, WEIGHT.replace("edge", "(edge or 1)"), "markov"
     ),
-    "measure ignored": Planted("bounds", "tail-that-splits-an-outcome", MEASURE, "{}.get(parent,", "risk"),
+    "incoming state clamped": Planted("cuts", "bounds-that-differ", *CLAMPED, "markov"),
+    "measure ignored": Planted("bounds", "tail-that-splits-an-outcome", RISK, "[(1, 1)]", "risk"),
     "wrong tail when maximising": Planted(
-        "bounds", "maximised-tail", WEIGHING, WEIGHING.replace("chances, ", "chances, sign * "), "risk"
-    ),
-    "measure applied at the root": Planted(
-        "bounds", "mean-at-the-root", MEASURE, MEASURE.replace("parent", 'parent or "1"'), "risk"
-    ),
-    "one measure for every node": Planted(
-        "cuts",
-        "a-measure-for-each-node",
-        MEASURE,
-        MEASURE.replace("parent", 'parent and min(request.get("risk", [parent]))'),
+        "bounds",
+        "maximised-tail",
+        WEIGHING,
+        WEIGHING.replace("chances, ", "chances, request.sign * "),
         "risk",
     ),
+    "measure applied at the root": Planted(
+        "bounds", "mean-at-the-root", RISK, 'nodes[parent or "1"].risk', "risk"
+    ),
+    "one measure for every node": Planted(
+        "cuts", "a-measure-for-each-node", RISK, "nodes[parent and [*cuts][0]].risk", "risk"
+    ),
     "measure takes the discount out": Planted(
-        "cuts", "discounted-tail", "left = sum(chances)", "left = sum(chances) if part['beta'] else 1", "risk"
+        "cuts", "discounted-tail", "left = sum(chances)", "left = sum(chances) if beta else 1", "risk"
     ),
     "beta taken for a confidence level": Planted(
-        "bounds", "tail-that-splits-an-outcome", CAP, 'chances[i] / (1 - part["beta"] or 1)', "risk"
+        "bounds", "tail-that-splits-an-outcome", "chances[i] / beta", "chances[i] / (1 - beta or 1)", "risk"
     ),
     "worst case counts an impossible outcome": Planted(
         "cuts", "impossible-worst-case", " * (chances[i] > 0)", "", "risk"
     ),
+    "incoming state clamped under a measure": Planted("cuts", "tail-where-bounds-differ", *CLAMPED, "risk"),
     "discount lost round a cycle": Planted(
         "bounds", "one-node-for-ever", "weights @ values", "weights @ values / sum(weights)", "cyclic"
     ),
@@ -205,8 +200,9 @@ FAULTS = {
         "bounds", "gains-for-ever", WEIGHT, f"{WEIGHT} * edge", "cyclic"
     ),
     "starts from a bound for one round of the cycle": Planted(
-        "bounds", "gains-for-ever", 'sign * request["bound"] if', 'sign * request["bound"] / 10 if', "cyclic"
+        "bounds", "gains-for-ever", "request.bound if", "request.bound / 10 if", "cyclic"
     ),
+    "incoming state clamped round a cycle": Planted("bounds", "small-store-in-winter", *CLAMPED, "cyclic"),
 }
 
 
@@ -215,7 +211,7 @@ def source(fault=None, family="linear"):
     if fault is None:
         return right
     assert right.count(FAULTS[fault].old) == 1, f"the solver has changed under the fault: {fault}"
-    return LATTICES + right.replace(FAULTS[fault].old, FAULTS[fault].new)
+    return HELPERS + right.replace(FAULTS[fault].old, FAULTS[fault].new)
 
 
 def function(fault=None, family="linear"):

@@ -1,10 +1,12 @@
+import inspect
 import re
+from dataclasses import make_dataclass
 from importlib import import_module
 
 import pytest
 
 from ddpcheck import Campaign, audit, judge
-from ddpref import InputError, load, solve, verify, write_certificate, write_problem
+from ddpref import InputError, Model, load, solve, verify, write_certificate, write_problem
 from support import ROOT
 
 LISTED = re.findall(r"^\| `(ddp[\w.]+)` \|(.*?)\|", (ROOT / "docs" / "python.md").read_text(), re.MULTILINE)
@@ -17,6 +19,21 @@ def test_the_manual_lists_exactly_the_public_names(package):
     assert sorted(listed) == sorted(module.__all__)
     assert all(callable(getattr(module, name)) for name in listed)
     assert not hasattr(module, "no_such_name")
+
+
+def has_docstring(thing):
+    """Not an inherited one, nor the signature that a dataclass is given for lack of one."""
+    return bool(thing.__doc__) and not thing.__doc__.startswith(f"{thing.__name__}(")
+
+
+def test_every_public_name_has_a_docstring():
+    things = [
+        getattr(import_module(home), name) for home, cell in LISTED for name in re.findall(r"`(\w+)`", cell)
+    ]
+    for owner in (Model(), Model().stage(), Campaign()):
+        things += (method for name, method in inspect.getmembers(owner, inspect.ismethod) if name[0] != "_")
+    assert len(things) > 40 and [thing.__name__ for thing in things if not has_docstring(thing)] == []
+    assert not has_docstring(make_dataclass("Bare", ["x"]))
 
 
 @pytest.mark.parametrize(

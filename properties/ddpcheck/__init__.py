@@ -14,8 +14,18 @@ if TYPE_CHECKING:
     from ddpcheck.claims.report import Report
     from ddpcheck.claims.scope import Scope
     from ddpcheck.conformance.decorator import parametrize_with_checks
+    from ddpcheck.conformance.matrices import read_request, write_reply
 
-__all__ = ["Campaign", "Report", "Scope", "audit", "judge", "parametrize_with_checks"]
+__all__ = [
+    "Campaign",
+    "Report",
+    "Scope",
+    "audit",
+    "judge",
+    "parametrize_with_checks",
+    "read_request",
+    "write_reply",
+]
 
 _HOMES = {
     "Campaign": "campaigns.campaign",
@@ -24,6 +34,8 @@ _HOMES = {
     "audit": "auditing.verdicts",
     "judge": "claims.judging",
     "parametrize_with_checks": "conformance.decorator",
+    "read_request": "conformance.matrices",
+    "write_reply": "conformance.matrices",
 }
 
 if not TYPE_CHECKING:

@@ -9,7 +9,7 @@ import pytest
 import planted
 from commands import run
 from ddpcheck.conformance import examiner, suite
-from ddpref import load
+from ddpref import load, solve
 from support import CASES
 
 INTEGER = """states.x = { initial = 0, lower = 0, upper = 2.5, integer = true }
@@ -33,6 +33,7 @@ def test_a_failure_is_shrunk_and_saved_and_replays_until_it_is_mended():
     [failure] = ran.json["failures"]
     assert (ran.status, ran.json["passed"], failure["check"]) == (1, False, "cuts")
     assert len(load(failure["problem"]).stages) <= 3
+    assert solve(load(failure["toml"])).lower == solve(load(failure["problem"])).lower
     saved = json.loads(Path(failure["report"]).read_text())
     assert (saved["format"], saved["version"]) == ("ddpcheck failure", 1)
     assert saved["reply"]["cuts"] and saved["exact"]["lower"] == saved["exact"]["upper"]
@@ -51,6 +52,7 @@ def test_a_risk_averse_failure_replays_with_its_measure():
     [failure] = run("test", "--solver", "careless:solve", "--family", "risk", "--json").json["failures"]
     replay = shlex.split(failure["replay"])[1:]
     assert len(load(failure["problem"]).stages) == 2 and "risk measure" in failure["message"]
+    assert load(failure["toml"]).risk["1"].tails == ((0.25, 1),)
     assert json.loads(Path(failure["report"]).read_text())["request"]["risk"] == {
         "1": [{"share": 1, "beta": 0.25}]
     }

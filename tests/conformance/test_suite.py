@@ -168,7 +168,9 @@ def test_idle(check):
     )
     command = [sys.executable, "-m", "pytest", "-v", "-p", "no:cacheprovider", "-k", "solver or crash"]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
-    lines = [line.split() for line in printed.splitlines() if line.startswith("test_it.py::")]
+    lines = [
+        line.split() for line in printed.splitlines() if line.startswith("test_it.py::") and "%]" in line
+    ]
     assert {words[0].partition("::test_")[2]: words[1] for words in lines} == {
         "solver[crash]": "PASSED",
         "solver[hang]": "PASSED",
@@ -181,4 +183,5 @@ def test_idle(check):
         "solver[repeatable]": "PASSED",
         "idle[crash]": "FAILED",
     }
+    assert "UserWarning: skipped 13 of 13 problems: all" in printed
     assert "replay: ddpcheck test --solver test_it:solve --problem saved/cuts-" in printed

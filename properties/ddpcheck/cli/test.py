@@ -29,15 +29,21 @@ if TYPE_CHECKING:
 
 SOLVER_HELP = "A command that speaks the protocol, or module:function."
 STARTUP_HELP = "More seconds for the first answer after a start.  [default: 4 timeouts, and at least 20]"
+FAMILY_HELP = (
+    "The kind of problems to ask. Without it: linear ones, and a few stochastic ones that only warn."
+)
 REMARKS_SHOWN = 5
 
 
 def test(
     solver: Annotated[str, typer.Option("--solver", metavar="COMMAND", help=SOLVER_HELP)],
     family: Annotated[
-        Literal["linear", "convex", "stochastic", "markov", "risk", "cyclic"],
-        typer.Option(help="The kind of problems to ask."),
-    ] = "linear",
+        Literal["linear", "convex", "stochastic", "markov", "risk", "cyclic"] | None,
+        typer.Option(help=FAMILY_HELP),
+    ] = None,
+    require_gap: Annotated[
+        bool, typer.Option("--require-gap", help="An open gap on a stochastic problem is a fault.")
+    ] = False,
     examples: Annotated[
         int, typer.Option(metavar="N", min=0, help="How many random problems follow the pointed ones.")
     ] = 100,
@@ -62,6 +68,7 @@ def test(
     from ddpcheck.auditing.verdicts import checked_tolerance
     from ddpcheck.campaigns.workers import WorkerLost
     from ddpcheck.conformance.examiner import Setup
+    from ddpcheck.conformance.remarks import on_the_glance
     from ddpcheck.conformance.saving import description, save
     from ddpcheck.conformance.suite import run_suite
 
@@ -70,7 +77,7 @@ def test(
         flag, advice = ("--risk", ", or use --family risk") if risk else ("--relax", "")
         raise InputError(f"{flag} applies to the file that --problem names; give one{advice}")
     _check_folder(out)
-    setup = Setup(_solver(solver, jobs), family, allowed, timeout, startup=startup)
+    setup = Setup(_solver(solver, jobs), family, allowed, timeout, startup=startup, require_gap=require_gap)
     given = None if problem is None else _fair(load_problem(problem, risk, relax), timeout)
     try:
         with progress("problems") as update:
@@ -86,11 +93,25 @@ def test(
         saved = save(failure, setup, solver, out)
         say(description(failure, saved) + "\n")
         failures.append({"check": failure.check, "message": failure.message, **saved._asdict()})
-    _summarise(report)
+    _summarise(report, is_whole=given is None)
+    if alarm := on_the_glance(report, setup, solver):
+        say("\nWARNING: " + alarm.replace("\n", "\n  "))
     if as_json:
-        counts = {"problems": report.problems, "skipped": report.skipped.total(), "checked": +report.checked}
-        remarks = {"warnings": list(report.warnings), **relaxed}
-        emit({"passed": report.passed, "failures": failures, **counts, **remarks})
+        glance = report.glance and {
+            **_counts(report.glance),
+            "failed": [failure.check for failure in report.glance.failures],
+        }
+        remarks = {"warnings": [*filter(None, [alarm]), *report.warnings], "not_tried": report.not_tried}
+        emit(
+            {
+                "passed": report.passed,
+                "failures": failures,
+                **_counts(report),
+                **remarks,
+                "stochastic": glance,
+                **relaxed,
+            }
+        )
     return Status.FAULT if failures else Status.OK if report.passed else Status.NO_ANSWER
 
 
@@ -127,8 +148,19 @@ def _check_folder(out: Path) -> None:
         raise InputError(f"--out: {existing} is not a directory that can be written; choose another")
 
 
-def _summarise(report: "Report") -> None:
+def _counts(report: "Report") -> dict[str, object]:
+    skipped, checked = report.skipped.total(), +report.checked
+    return {
+        "problems": report.problems,
+        "skipped": skipped,
+        "checked": checked,
+        "open_gaps": report.open_gaps,
+    }
+
+
+def _summarise(report: "Report", *, is_whole: bool) -> None:
     from ddpcheck.conformance.faults import CHECKS
+    from ddpcheck.conformance.remarks import counted
 
     failed = {failure.check for failure in report.failures}
     rows = [
@@ -137,10 +169,15 @@ def _summarise(report: "Report") -> None:
         if (count := report.checked[check]) or check != "repeatable"
     ]
     say(table(("check", "verdict", "problems", ""), rows, "<<><"))
-    for kind, remarks in (("skipped", report.skipped), ("warning on", report.warnings)):
-        for remark, count in remarks.most_common(REMARKS_SHOWN):
-            say(f"{kind} {count:,} of {report.problems:,} problems: {plain(remark)}")
-    answered = report.problems - report.skipped.total()
+    for remark in counted(report, REMARKS_SHOWN):
+        say(plain(remark))
+    answered = report.answered
+    if report.open_gaps:
+        say(f"The gap stayed open on {report.open_gaps:,} of {answered:,}. --require-gap makes that a fault.")
+    if (glance := report.glance) and glance.passed and not glance.open_gaps:
+        say(f"A look at {glance.answered} stochastic problems showed nothing. --family stochastic asks more.")
+    if is_whole and report.not_tried:
+        say(f"Families not tried: {', '.join(report.not_tried)}. Choose one with --family.")
     if failed:
         say(f"Failed: {', '.join(check for check in CHECKS if check in failed)}.")
     elif report.interrupted:

@@ -11,30 +11,34 @@ from ddpcheck.conformance.faults import Fault
 from ddpcheck.conformance.replies import Reply
 from ddpcheck.conformance.requests import MAX_ITERATIONS, Request
 from ddpcheck.conformance.trajectories import trajectory_cost
+from ddpref.formats.cuts import FileCut
 from ddpref.lp.rounding import rounded
+from ddpref.model.cuts import Point
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.runs import clock
 from ddpref.runs.failures import Undecided
 from ddpref.runs.wording import number
 
 WIDE = Fraction(1, 10**3)
+OPEN_GAP = "A bound had not reached the optimum."
 
 
 @dataclass
 class Findings:
     """`checked` has the checks that had something to look at, and `faults` a message for each that failed.
 
-    `hint` is the likely cause of an invalid cut.
+    `invalid` is the cut that is reported, with a state at which it is too high. `hint` is the likely cause.
     """
 
     checked: set[str] = field(default_factory=set)
     faults: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    invalid: tuple[FileCut, Point] | None = None
     hint: str = ""
 
 
 def check_bounds(
-    request: Request, reply: Reply, tolerance: Fraction, is_stochastic: bool, found: Findings
+    request: Request, reply: Reply, tolerance: Fraction, found: Findings, *, may_stay_open: bool
 ) -> None:
     least, most = request.optimum.ends
     margin = tolerance * request.optimum.size
@@ -55,10 +59,11 @@ def check_bounds(
         lower = most if reply.lower is None else reply.lower
         upper = least if reply.upper is None else reply.upper
         is_open = lower is not None and upper is not None and upper - lower > request.gap + margin
-        if is_stochastic:
-            found.warnings += ["A bound had not reached the optimum."] * is_open
+        if may_stay_open:
+            found.warnings += [OPEN_GAP] * is_open
             return
-        found.checked.add("gap")
+        if None not in (lower, upper):
+            found.checked.add("gap")
         if is_open:
             found.faults["gap"] = (
                 f"{optimum}, and the solver stopped with {_ends(reply.lower, reply.upper)}. "
@@ -96,6 +101,7 @@ def check_cuts(
         causes = causes_of(sweep, cuts, invalid) if hint else {}
         first = min(invalid, key=lambda position: (causes.get(position) is None, position))
         row = verdict_on(problem, cuts[first], invalid[first])
+        found.invalid = cuts[first], Point((row.state or {}).values())
         found.hint = CAUSES.get(causes.get(first) or "", "")
         found.faults["cuts"] = explanation(problem, row)
 

@@ -8,12 +8,13 @@ from fractions import Fraction
 
 from ddpcheck.campaigns.shrinking import shrunk
 from ddpcheck.conformance.checks import Findings, check_bounds, check_cuts, check_trajectory
-from ddpcheck.conformance.faults import Fault, Silence
+from ddpcheck.conformance.faults import Fault, Silence, with_decimals
 from ddpcheck.conformance.functions import Function, SolverFunction
 from ddpcheck.conformance.pointed import FAMILIES
 from ddpcheck.conformance.programs import Program
 from ddpcheck.conformance.replies import read_reply
 from ddpcheck.conformance.requests import Request
+from ddpcheck.conformance.slopes import comparison
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
 from ddpref.runs.failures import Undecided
@@ -33,17 +34,21 @@ HAS_RISK = (
 
 @dataclass(frozen=True)
 class Setup:
-    """`cycle_seconds` limits the judging of one reply's cuts on a cyclic problem."""
+    """With no `family`, the linear one is followed by a look at stochastic problems.
+
+    `cycle_seconds` limits the judging of one reply's cuts on a cyclic problem.
+    """
 
     solver: Solver
-    family: str = "linear"
+    family: str | None = "linear"
     tolerance: Fraction = TOLERANCE
     timeout: float = TIMEOUT
     cycle_seconds: float | None = 3
     startup: float | None = None
+    require_gap: bool = False
 
     def __post_init__(self) -> None:
-        require_choice("the family", self.family, tuple(FAMILIES))
+        require_choice("the family", "linear" if self.family is None else self.family, tuple(FAMILIES))
         if not 0 < self.timeout <= MAX_TIMEOUT:
             raise InputError(f"the timeout must be above 0 and at most {MAX_TIMEOUT:,} seconds")
         if self.startup is not None and not 0 <= self.startup <= MAX_TIMEOUT:
@@ -57,7 +62,7 @@ class Setup:
     @property
     def is_stochastic(self) -> bool:
         """Then the solver may sample, even where shrinking has left a single path."""
-        return self.family not in ("linear", "convex")
+        return self.family not in (None, "linear", "convex")
 
 
 @dataclass
@@ -117,7 +122,8 @@ class Examiner:
         if reply.unsupported is None:
             found.checked |= {"crash", "hang", "protocol"}
             found.warnings += reply.warnings
-            check_bounds(request, reply, setup.tolerance, is_stochastic, found)
+            may_stay_open = is_stochastic and not setup.require_gap
+            check_bounds(request, reply, setup.tolerance, found, may_stay_open=may_stay_open)
             if only in (None, "cuts"):
                 seconds = setup.cycle_seconds if problem.is_cyclic else None
                 check_cuts(request, reply, setup.tolerance, found, hint=only is None, seconds=seconds)
@@ -149,7 +155,7 @@ class Examiner:
             deadline = deadline or time.monotonic() + seconds
             if time.monotonic() >= deadline - seconds / 2:
                 break
-        varies = again.found.faults[check] != failure.message
+        varies = again.found.faults[check] != failure.exchange.found.faults[check]
 
         def fails(candidate: Problem) -> bool:
             nonlocal smallest
@@ -165,12 +171,15 @@ class Examiner:
         with suppress(_OutOfTime, KeyboardInterrupt):
             shrunk(problem, fails)
         lines = [smallest.found.faults[check]]
+        if check == "cuts" and smallest.found.invalid:
+            with suppress(KeyboardInterrupt):
+                lines += comparison(smallest.request.problem, *smallest.found.invalid)
         # On a shrunk problem too many changes would mend a cut.
         if check == "cuts" and (hint := failure.exchange.found.hint):
             lines.append(f"A hint from an invalid cut of {failure.origin}. {hint}")
         lines += [HAS_RISK] * bool(smallest.request.risk)
         lines += ["Asked the same problem again, it failed with other numbers."] * varies
-        return replace(failure, message="\n".join(lines), exchange=smallest)
+        return replace(failure, message=with_decimals("\n".join(lines)), exchange=smallest)
 
 
 def _is_one_path(problem: Problem) -> bool:

@@ -1,5 +1,8 @@
 """The checks that a solver can fail."""
 
+import re
+from decimal import Context, Decimal
+
 CHECKS = {
     "crash": "the solver answers and does not crash",
     "hang": "it answers within the time limit",
@@ -27,3 +30,16 @@ class Silence(Fault):
 
 def time_text(timeout: float, startup: float) -> str:
     return f"{timeout:g} s" + (f", with {startup:g} s more to start" if startup else "")
+
+
+# A name in quotes is passed over, and so is a coefficient.
+_LONG_RATIO = re.compile(r'"[^"\n]*"|(?<![\w./])(?=[-\d/]{5})(-?\d+)/([1-9]\d*)(?![\w*/])')
+
+
+def with_decimals(message: str) -> str:
+    def beside(found: re.Match[str]) -> str:
+        if not found[1]:
+            return found[0]
+        return f"{found[0]} (about {Context(8).divide(Decimal(found[1]), Decimal(found[2])):g})"
+
+    return _LONG_RATIO.sub(beside, message)

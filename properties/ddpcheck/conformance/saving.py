@@ -1,6 +1,7 @@
 """A failure as files, and as a person reads it."""
 
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ LOG_LINES_SHOWN = 12
 
 class Saved(NamedTuple):
     problem: Path
+    toml: Path
     report: Path
     replay: str
 
@@ -28,9 +30,10 @@ def save(failure: Failure, setup: Setup, solver_name: str, folder: Path) -> Save
     """The files are named for the check and the problem, so that no other failure's are replaced."""
     exchange, request = failure.exchange, failure.exchange.request
     stem = f"{failure.check}-{fingerprint(request.line)[:8]}"
-    problem, report = folder / f"{stem}.sof.json", folder / f"{stem}.report.json"
-    replay = shlex.join([*_replay(setup, solver_name, problem), *_risk_flags(request.problem)])
+    problem, toml, report = (folder / f"{stem}.{ending}" for ending in ("sof.json", "toml", "report.json"))
+    replay = command(setup, solver_name, "--problem", str(problem), last=_risk_flags(request.problem))
     write_problem(request.problem, problem)
+    write_problem(request.problem, toml)
     exact = {**request.optimum.ends._asdict(), "trajectory": request.optimum.trajectory}
     fields = {
         "format": FORMAT,
@@ -45,7 +48,7 @@ def save(failure: Failure, setup: Setup, solver_name: str, folder: Path) -> Save
         "relaxed": request.problem.relaxed,
     }
     write_text(report, json_text(fields, depth=2) + "\n")
-    return Saved(problem, report, replay)
+    return Saved(problem, toml, report, replay)
 
 
 def _reply(line: str | None) -> object:
@@ -58,17 +61,19 @@ def _reply(line: str | None) -> object:
         return line
 
 
-def _replay(setup: Setup, solver_name: str, problem: Path) -> list[str]:
-    words = ["ddpcheck", "test", "--solver", solver_name, "--problem", str(problem)]
-    if setup.is_stochastic:
+def command(setup: Setup, solver_name: str, *first: str, last: Sequence[str] = ()) -> str:
+    words = ["ddpcheck", "test", "--solver", solver_name, *first]
+    if setup.family and setup.is_stochastic:
         words += ["--family", setup.family]
+    if setup.require_gap:
+        words += ["--require-gap"]
     if setup.tolerance != TOLERANCE:
         words += ["--tolerance", readable(setup.tolerance)]
     if setup.timeout != TIMEOUT:
         words += ["--timeout", f"{setup.timeout:g}"]
     if setup.startup is not None:
         words += ["--startup", f"{setup.startup:g}"]
-    return words
+    return shlex.join([*words, *last])
 
 
 def _risk_flags(problem: Problem) -> list[str]:
@@ -87,6 +92,7 @@ def description(failure: Failure, saved: Saved) -> str:
         *failure.message.split("\n"),
         *(["The solver's last output:", *(f"  | {line}" for line in log)] if log else []),
         f"problem: {saved.problem} ({size})",
+        f"the same to read: {saved.toml}",
         f"reply and exact answer: {saved.report}",
         f"replay: {saved.replay}",
     ]

@@ -5,11 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
-from ddpcheck.campaigns.workers import completed
+from ddpcheck.campaigns.workers import WorkerLost, completed
+from ddpcheck.conformance.checks import OPEN_GAP, Findings
 from ddpcheck.conformance.examiner import Examiner, Exchange, Failure, Setup
-from ddpcheck.conformance.faults import CHECKS
-from ddpcheck.conformance.pointed import pointed_problems
+from ddpcheck.conformance.faults import CHECKS, with_decimals
+from ddpcheck.conformance.pointed import FAMILIES, pointed_problems
+from ddpcheck.conformance.requests import Request
 from ddpref.highs.threads import own_pool
 from ddpref.model.problem import Problem
 from ddpref.runs.failures import Undecided
@@ -21,7 +24,11 @@ Progress = Callable[[int, int, str], None]
 
 @dataclass
 class Report:
-    """`checked` counts the problems on which each check had something to look at."""
+    """`checked` counts the problems on which each check had something to look at.
+
+    `glance` is the report on the stochastic problems that follow when no family is asked for. It decides
+    nothing, since a solver need not take them.
+    """
 
     failures: list[Failure] = field(default_factory=list)
     problems: int = 0
@@ -29,10 +36,32 @@ class Report:
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: Counter[str] = field(default_factory=Counter)
     interrupted: bool = False
+    tried: set[str] = field(default_factory=set)
+    glance: "Report | None" = None
+
+    @property
+    def not_tried(self) -> list[str]:
+        """The families of which no problem was answered."""
+        tried = self.tried | (self.glance.tried if self.glance else set())
+        return [family for family in FAMILIES if family not in tried]
 
     @property
     def passed(self) -> bool:
-        return not self.failures and not self.interrupted and self.problems > self.skipped.total()
+        return not self.failures and not self.interrupted and self.answered > 0
+
+    @property
+    def answered(self) -> int:
+        return self.problems - self.skipped.total()
+
+    @property
+    def open_gaps(self) -> int:
+        return self.warnings[OPEN_GAP]
+
+
+class _Item(NamedTuple):
+    problem: Problem
+    origin: str
+    family: str | None = None
 
 
 @own_pool()
@@ -52,21 +81,19 @@ def run_suite(
     the report has the answers so far.
     """
     setup = replace(setup, cycle_seconds=None) if problem else setup
-    pointed = [problem] if problem else pointed_problems(setup.family)
-    origins = ["the given problem" if problem else f'the pointed problem "{p.name}"' for p in pointed]
-    origins += [] if problem else [f"random problem {number}" for number in range(1, examples + 1)]
-    problems, total = list(pointed), len(origins)
+    agenda = iter([_Item(problem, "the given problem")]) if problem else _agenda(setup.family, examples, seed)
+    total = 1 if problem else examples + sum(map(len, map(pointed_problems, _families(setup.family))))
+    items: list[_Item] = []
     exchanges: dict[int, Exchange | None] = {}
     last = total  # no later problem is asked or counted, so the report does not depend on `jobs`
 
     def tasks() -> Iterator[tuple[int, Problem]]:
-        """Drawing takes a while, so it waits until the pointed problems have been asked."""
-        for position in range(total):
-            if position == len(problems) <= last:
-                problems.extend(random_problems(setup.family, examples, seed))
-            if position > last or position == len(problems):
-                return
-            yield position, problems[position]
+        while len(items) <= last and (item := next(agenda, None)):
+            items.append(item)
+            yield len(items) - 1, item.problem
+
+    def is_glance(position: int) -> bool:
+        return setup.family is None and items[position].family == "stochastic" and not setup.require_gap
 
     with closing(Examiner(setup)) as examiner:
         work = partial(_examine, examiner) if jobs == 1 else partial(_in_worker, setup)
@@ -76,12 +103,21 @@ def run_suite(
                 for (position, _), exchange in answers:
                     exchanges[position] = exchange
                     progress(len(exchanges), total, "")
-                    if exchange and (exchange.timed_out or (exchange.found.faults and not keep_going)):
+                    stops = not keep_going or is_glance(position)
+                    if exchange and (exchange.timed_out or (exchange.found.faults and stops)):
                         last = min(last, position)
         except KeyboardInterrupt:
             report.interrupted = True
+        except WorkerLost:
+            last = min(last, *(set(range(len(items))) - exchanges.keys()))
+            if not is_glance(last):
+                raise
+            lost = Findings(faults={"crash": "The solver ended its process."})
+            exchanges.setdefault(last, Exchange(Request.of(items[last].problem), found=lost))
         for position in sorted(position for position in exchanges if position <= last):
-            _count(report, exchanges[position], origins[position])
+            if is_glance(position):
+                report.glance = report.glance or Report()
+            _count(report.glance or report, exchanges[position], items[position])
         if report.interrupted:
             return report
         seconds = 0 if problem else SHRINK_SECONDS / max(len(report.failures), 1)
@@ -95,7 +131,19 @@ def run_suite(
     return report
 
 
-def _count(report: Report, exchange: Exchange | None, origin: str) -> None:
+def _families(family: str | None) -> tuple[str, ...]:
+    return ("linear", "stochastic") if family is None else (family,)
+
+
+def _agenda(family: str | None, examples: int, seed: int) -> Iterator[_Item]:
+    """Drawing takes a while, so it waits until the pointed problems have been asked."""
+    for position, name in enumerate(_families(family)):
+        yield from (_Item(p, f'the pointed problem "{p.name}"', name) for p in pointed_problems(name))
+        drawn = [] if position or not examples else random_problems(name, examples, seed)
+        yield from (_Item(p, f"random problem {number}", name) for number, p in enumerate(drawn, 1))
+
+
+def _count(report: Report, exchange: Exchange | None, item: _Item) -> None:
     if exchange is None:
         report.warnings["A problem was left out, because its optimum could not be enclosed."] += 1
         return
@@ -104,9 +152,11 @@ def _count(report: Report, exchange: Exchange | None, origin: str) -> None:
     report.warnings.update(dict.fromkeys(exchange.found.warnings, 1))
     if exchange.unsupported is not None:
         report.skipped[exchange.unsupported] += 1
+    elif item.family:
+        report.tried.add(item.family)
     for check, message in exchange.found.faults.items():
         if all(failure.check != check for failure in report.failures):
-            report.failures.append(Failure(check, message, origin, exchange))
+            report.failures.append(Failure(check, with_decimals(message), item.origin, exchange))
 
 
 def random_problems(family: str, examples: int, seed: int) -> list[Problem]:

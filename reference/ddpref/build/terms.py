@@ -200,14 +200,17 @@ def between(lower: object, value: object, upper: object) -> Condition:
 
 
 def exp(value: object) -> Term:
+    """The exponential, which is convex."""
     return _called("exp", value)
 
 
 def log(value: object) -> Term:
+    """The natural logarithm, which is concave. Its argument must stay above 0."""
     return _called("log", value)
 
 
 def sqrt(value: object) -> Term:
+    """The square root, which is concave. Its argument must not be negative."""
     return _combined(expressions.sqrt, value)
 
 
@@ -217,10 +220,12 @@ def pos(value: object) -> Term:
 
 
 def maximum(*values: object) -> Term:
+    """The largest of the values, which is convex."""
     return _called("max", *spread(values))
 
 
 def minimum(*values: object) -> Term:
+    """The smallest of the values, which is concave."""
     return _called("min", *spread(values))
 
 

@@ -27,12 +27,14 @@ _INDEX = re.compile("0|[1-9][0-9]{0,17}")
 
 
 def read_certificate(path: FilePath) -> Certificate:
+    """The certificate in a file, for `verify`. Reading it checks its form, and proves nothing."""
     value = read_json(path)
     with located(path):
         return certificate_from_json(value)
 
 
 def write_certificate(certificate: Certificate, path: FilePath) -> None:
+    """Save the certificate of a solve as JSON. A name that ends in `.gz` is gzipped."""
     require_certificate(certificate)
     write_text(path, json_text(certificate_to_json(certificate), depth=3) + "\n")
 

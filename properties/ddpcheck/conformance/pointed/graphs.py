@@ -1,6 +1,6 @@
 """Pointed problems on graphs, under risk measures, and with cycles."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from ddpcheck.conformance.pointed.chains import gambling, random_first_stage, store
 from ddpref.build import Model
@@ -20,12 +20,14 @@ def _graph(
     edges: Edges,
     sense: Sense = "min",
     income: float = 0,
+    small: Collection[str] = (),
 ) -> Problem:
+    """The `small` nodes can pass on less stock than they may be given."""
     model = Model(sense)
     for name, (price, demands) in markets.items():
         node = model.node(name)
         demand = node.random("demand", demands, CHANCES[len(demands)]) if len(demands) > 1 else demands[0]
-        _, after, buy = store(node, demand)
+        _, after, buy = store(node, demand, most=1 if name in small else 8)
         node.cost((price * buy + after / 2 - income) * (1 if sense == "min" else -1))
     for source, targets in edges.items():
         for target, weight in targets.items():
@@ -97,6 +99,13 @@ def edges_of_weight_zero() -> Problem:
     return _lattice([[1]], [[0.75, 0, 0.25]], [[1, 0], [0.5, 0.5], [0.25, 0.75]])
 
 
+def bounds_that_differ() -> Problem:
+    """A state's bounds at a node hold as it goes out. It comes in within those of the node before."""
+    markets = {"1": (1, [1]), "2a": (5, [4]), "2b": (3, [2, 6]), "3": (7, [2])}
+    edges: Edges = {None: {"1": 1}, "1": {"2a": 0.75, "2b": 0.25}, "2a": {"3": 1}, "2b": {"3": 1}}
+    return _graph(markets, edges, small={"2a"})
+
+
 def _under(measure: str, problem: Problem) -> Problem:
     return with_risk(problem, {None: measure})
 
@@ -147,13 +156,17 @@ def worst_case_that_moves() -> Problem:
     return model.problem()
 
 
+def tail_where_bounds_differ() -> Problem:
+    return _under("1/2*mean + 1/2*avar(1/2)", bounds_that_differ())
+
+
 def one_node_for_ever() -> Problem:
     return _graph({"1": (3, [2, 5])}, {None: {"1": 1}, "1": {"1": 0.5}})
 
 
-def _seasons(sense: Sense, income: float) -> Problem:
+def _seasons(sense: Sense, income: float, small: Collection[str] = ()) -> Problem:
     edges: Edges = {None: {"summer": 1}, "summer": {"winter": 1}, "winter": {"summer": 0.75}}
-    return _graph({"summer": (1, [1]), "winter": (6, [3, 7])}, edges, sense, income)
+    return _graph({"summer": (1, [1]), "winter": (6, [3, 7])}, edges, sense, income, small)
 
 
 def seasons() -> Problem:
@@ -164,6 +177,10 @@ def seasons() -> Problem:
 def gains_for_ever() -> Problem:
     """The cost-to-go is beyond what one round of the cycle can earn."""
     return _seasons("max", 48)
+
+
+def small_store_in_winter() -> Problem:
+    return _seasons("min", 0, {"winter"})
 
 
 def way_in_and_out() -> Problem:
@@ -189,6 +206,7 @@ FAMILIES: dict[str, tuple[Callable[[], Problem], ...]] = {
         edges_under_one,
         maximised_graph,
         edges_of_weight_zero,
+        bounds_that_differ,
     ),
     "risk": (
         tail_that_splits_an_outcome,
@@ -200,6 +218,15 @@ FAMILIES: dict[str, tuple[Callable[[], Problem], ...]] = {
         mean_at_the_root,
         tail_over_states_and_outcomes,
         worst_case_that_moves,
+        tail_where_bounds_differ,
     ),
-    "cyclic": (one_node_for_ever, seasons, gains_for_ever, way_in_and_out, markov_cycle, risk_round_a_cycle),
+    "cyclic": (
+        one_node_for_ever,
+        seasons,
+        gains_for_ever,
+        small_store_in_winter,
+        way_in_and_out,
+        markov_cycle,
+        risk_round_a_cycle,
+    ),
 }

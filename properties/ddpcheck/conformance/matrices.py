@@ -1,0 +1,205 @@
+"""A request as matrices, and the reply to it, so that a solver in Python needs no parser."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+
+from ddpref.formats.sof import problem_from_sof
+from ddpref.formats.tree import Node as Entry
+from ddpref.formats.tree import unknown
+from ddpref.model.errors import InputError, require_instance
+from ddpref.model.form import Form
+from ddpref.model.linear import Range, Values
+from ddpref.model.lowering import Lowering
+from ddpref.model.problem import Problem
+
+Vector = NDArray[np.float64]
+# The share of each part of a risk measure, and the fraction of the worst branches that it takes the mean of.
+Measure = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Minimise `c @ x + constant`, with `A_ub @ x <= b_ub`, `A_eq @ x == b_eq` and x within `bounds`.
+
+    `variables` names the columns. `incoming` and `outgoing` are the columns of the states, in the request's
+    order. The incoming ones have no bounds, and are for the solver to fix.
+    """
+
+    probability: float
+    variables: tuple[str, ...]
+    c: Vector
+    constant: float
+    A_ub: "csr_array[np.float64]"
+    b_ub: Vector
+    A_eq: "csr_array[np.float64]"
+    b_eq: Vector
+    bounds: Vector
+    incoming: NDArray[np.intp]
+    outgoing: NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """`successors` has the weight of each edge, and `risk` weighs what comes after the node."""
+
+    successors: dict[str, float]
+    risk: Measure
+    outcomes: tuple[Outcome, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """A request, always as a minimisation: where `sign` is -1, its costs and its `bound` are negated."""
+
+    states: tuple[str, ...]
+    initial: Vector
+    sign: int
+    bound: float
+    gap: float
+    max_iterations: int
+    is_linear: bool
+    is_cyclic: bool
+    _problem: Problem = field(repr=False)
+    _risk: Mapping[str | None, Measure] = field(repr=False)
+
+    @cached_property
+    def nodes(self) -> dict[str | None, Node]:
+        """By name. The root is None, and has no outcomes. Edges and outcomes of weight 0 are kept."""
+        problem = self._problem
+        if not self.is_linear:
+            raise InputError('the problem has no matrices; unless `is_linear`, answer {"unsupported": "why"}')
+        lowerings = {stage.name: Lowering(stage, problem.sign, problem.states) for stage in problem.stages}
+        boxes: dict[str, Sequence[Range]] = {}
+        for source, targets in problem.edges.items():
+            box = (problem.domains[0] if source is None else lowerings[source].domain).box
+            boxes |= {name: list(map(Range.hull, box, boxes.get(name, box))) for name in targets}
+        outcomes: dict[str | None, tuple[Outcome, ...]] = {None: ()}
+        for stage in problem.stages:
+            forms = (
+                (o.probability, lowerings[stage.name].form(boxes[stage.name], o)) for o in stage.outcomes
+            )
+            outcomes[stage.name] = tuple(_outcome(*each) for each in forms)
+        return {
+            name: Node(
+                {target: float(weight) for target, weight in problem.edges.get(name, {}).items()},
+                self._risk.get(name, ((1.0, 1.0),)),
+                listed,
+            )
+            for name, listed in outcomes.items()
+        }
+
+
+def read_request(request: str | bytes | Mapping[str, Any]) -> Matrices:
+    """A request of `ddpcheck test`, as a dict or as its line of JSON, with NumPy and SciPy matrices.
+
+    The result has `states`, `initial`, `sign`, `bound`, `gap`, `max_iterations`, `is_linear`, `is_cyclic` and
+    `nodes`. It is always a minimisation, and `write_reply` turns the answer back.
+    """
+    try:
+        entry = Entry(json.loads(request) if isinstance(request, str | bytes) else request)
+    except ValueError as error:
+        raise InputError(f"the request is not a line of JSON: {error}") from None
+    problem = problem_from_sof(entry["problem"].value)
+    risk: dict[str | None, Measure] = {
+        name: tuple((float(part["share"].number()), float(part["beta"].number())) for part in parts.items())
+        for name, parts in entry.get("risk", {}).entries()
+    }
+    return Matrices(
+        problem.states,
+        _vector(problem.initial.values()),
+        problem.sign,
+        float(problem.sign * entry["bound"].number()),
+        float(entry["gap"].number()),
+        entry["max_iterations"].whole(),
+        problem.is_linear,
+        problem.is_cyclic,
+        problem,
+        risk,
+    )
+
+
+def write_reply(
+    request: Matrices,
+    *,
+    lower: float | None = None,
+    upper: float | None = None,
+    cuts: Mapping[str, Iterable[tuple[float, ArrayLike, ArrayLike]]] | None = None,
+    trajectory: Iterable[ArrayLike] | None = None,
+) -> dict[str, Any]:
+    """The reply, ready for `json.dumps`, from an answer to the minimisation that `read_request` gave.
+
+    `cuts` has for each node a list of `(height, slope, state)`: the cost after the node is at least
+    `height + slope @ (x - state)`. `trajectory` has the outgoing state of each stage, and costs `upper`.
+    """
+    require_instance(request, Matrices, "get one from read_request(request)")
+    sign, stages = request.sign, [stage.name for stage in request._problem.stages]
+
+    def named(vector: ArrayLike, factor: int = 1) -> dict[str, float]:
+        values = np.asarray(vector, dtype=float).ravel()
+        if len(values) != len(request.states):
+            raise InputError(f"{vector!r:.60} needs one number for each of the states {request.states}")
+        return dict(zip(request.states, (factor * values + 0.0).tolist(), strict=True))
+
+    sides = zip(("lower", "upper")[::sign], (lower, upper), (-np.inf, np.inf), strict=True)
+    reply: dict[str, Any] = {key: sign * float(x) for key, x, far in sides if x not in (None, far)}
+    for name, listed in (cuts or {}).items():
+        if name not in stages:
+            raise InputError(f"in the cuts, {unknown(str(name), stages, 'a node of the problem')}")
+        written = [
+            {"intercept": sign * float(height), "coefficients": named(slope, sign), "state": named(state)}
+            for height, slope, state in listed
+        ]
+        reply.setdefault("cuts", []).append({"node": name, "single_cuts": written})
+    if trajectory is not None:
+        reply["trajectory"] = [named(state) for state in trajectory]
+    return reply
+
+
+def _outcome(probability: Fraction, form: Form) -> Outcome:
+    spans = {**dict.fromkeys(form.incoming, Range()), **form.bounds}
+    column = {name: k for k, name in enumerate(spans)}
+    below: list[tuple[Values, Fraction]] = []
+    equal: list[tuple[Values, Fraction]] = []
+    for row in form.rows:
+        lower, upper = row.sides
+        if upper is not None:
+            (equal if lower == upper else below).append((row.terms, upper))
+        if lower is not None and lower != upper:
+            below.append(({name: -c for name, c in row.terms.items()}, -lower))
+    ends = [
+        (-np.inf if low is None else low, np.inf if high is None else high) for low, high in spans.values()
+    ]
+    return Outcome(
+        float(probability),
+        tuple(spans),
+        _vector(form.cost.terms.get(name, 0) for name in spans),
+        float(form.cost.constant),
+        *_rows(below, column),
+        *_rows(equal, column),
+        np.array(ends, dtype=float).reshape(-1, 2),
+        np.array([column[name] for name in form.incoming], dtype=np.intp),
+        np.array([column[name] for name in form.outgoing], dtype=np.intp),
+    )
+
+
+def _rows(
+    rows: Sequence[tuple[Values, Fraction]], column: Mapping[str, int]
+) -> tuple["csr_array[np.float64]", Vector]:
+    entries = _vector(c for terms, _ in rows for c in terms.values())
+    indices = np.array([column[name] for terms, _ in rows for name in terms], dtype=np.int32)
+    starts = np.cumsum([0, *(len(terms) for terms, _ in rows)], dtype=np.int32)
+    matrix = csr_array((entries, indices, starts), shape=(len(rows), len(column)))
+    matrix.sort_indices()
+    return matrix, _vector(side for _, side in rows)
+
+
+def _vector(values: Iterable[Fraction | int]) -> Vector:
+    return np.array(list(values), dtype=float)
