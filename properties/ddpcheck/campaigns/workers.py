@@ -1,5 +1,6 @@
 """Tasks on local processes or on a Dask cluster. Both are an Executor, so one loop serves them."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -14,7 +15,8 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from itertools import islice
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
@@ -24,6 +26,8 @@ from ddpref.model.errors import InputError
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 CONNECT_SECONDS = 10
+# A fork of this process would inherit HiGHS's and the progress bar's threads in whatever state they were.
+_start_method = ContextVar("start_method", default="spawn")
 
 
 class WorkerLost(Exception):
@@ -59,11 +63,28 @@ def completed(
 
 
 @contextmanager
+def getting_ready(module: str) -> Iterator[None]:
+    """Another process imports the module once, while this one reads its input. Workers are forks of that."""
+    method = "spawn"
+    if "forkserver" in multiprocessing.get_all_start_methods():
+        from multiprocessing import forkserver
+
+        with suppress(OSError):
+            forkserver.set_forkserver_preload([module])
+            forkserver.ensure_running()
+            method = "forkserver"
+    token = _start_method.set(method)
+    try:
+        yield
+    finally:
+        _start_method.reset(token)
+
+
+@contextmanager
 def _processes(jobs: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
-    # A forked child would inherit HiGHS's and the progress bar's threads in whatever state they were.
-    context = multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context(_start_method.get())
     lifeline, held = context.Pipe(duplex=False)
-    with ProcessPoolExecutor(jobs, context, _serve_until_closed, (lifeline,)) as executor:
+    with ProcessPoolExecutor(jobs, context, _serve_until_closed, (lifeline, gc.get_threshold())) as executor:
         try:
             yield executor, lambda: jobs
         except BrokenExecutor:
@@ -73,7 +94,7 @@ def _processes(jobs: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
     lifeline.close()
 
 
-def _serve_until_closed(lifeline: Connection) -> None:
+def _serve_until_closed(lifeline: Connection, thresholds: tuple[int, ...]) -> None:
     """Leave Ctrl-C to the parent, and end when the parent lets go of the pipe, or dies."""
 
     def watch() -> None:
@@ -81,6 +102,7 @@ def _serve_until_closed(lifeline: Connection) -> None:
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(*thresholds)
     # What a user's function prints must stay out of the parent's JSON.
     os.dup2(2, 1)
     threading.Thread(target=watch, daemon=True).start()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import nullcontext
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -64,29 +65,32 @@ def audit(
     as_json: Json = False,
 ) -> Status:
     """Judge each cut in a file, exactly and over all states."""
-    from ddpcheck.auditing.verdicts import audit_cuts, checked_tolerance
-    from ddpref.formats.audit_certificates import write_audit_certificate
-    from ddpref.formats.cuts import read_cuts
+    from ddpcheck.campaigns.workers import getting_ready
 
-    allowed = checked_tolerance(parse_number(tolerance, "--tolerance"))
     if plot:
         require_extra("plot", "--plot")
         check_plot(plot)
     if scheduler is not None:
         require_extra("cluster", "--scheduler")
     check_outputs({"--plot": plot, "--certificate": certificate}, [source, cut_file])
-    problem = load_problem(source, risk, relax)
-    cuts = read_cuts(cut_file, problem)
-    with progress("cuts") as update:
-        found = audit_cuts(
-            problem,
-            cuts,
-            tolerance=allowed,
-            time_limit=time_limit,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=update,
-        )
+    with getting_ready("ddpcheck.auditing.support") if jobs > 1 and scheduler is None else nullcontext():
+        from ddpcheck.auditing.verdicts import audit_cuts, checked_tolerance
+        from ddpref.formats.audit_certificates import write_audit_certificate
+        from ddpref.formats.cuts import read_cuts
+
+        allowed = checked_tolerance(parse_number(tolerance, "--tolerance"))
+        problem = load_problem(source, risk, relax)
+        cuts = read_cuts(cut_file, problem)
+        with progress("cuts") as update:
+            found = audit_cuts(
+                problem,
+                cuts,
+                tolerance=allowed,
+                time_limit=time_limit,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=update,
+            )
 
     _report(problem, found, allowed)
     if certificate:
