@@ -11,7 +11,7 @@ from ddpref.formats.cuts import FileCut
 from ddpref.model.linear import Range
 from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
-from ddpref.runs.wording import number, state_text
+from ddpref.runs.wording import number, plain, state_text
 
 # Of causes that fit equally well, the first is named.
 CAUSES = {
@@ -84,7 +84,7 @@ def explanation(problem: Problem, row: CutVerdict) -> str:
     if row.realization:
         name += f" (realization {row.realization})"
     if row.verdict != "invalid" or row.state is None or row.cut_value is None:
-        return f"{name} is {row.verdict}: {row.reason}."
+        return plain(f"{name} is {row.verdict}: {row.reason}.")
     truth = "is unbounded"
     if row.true_value is not None and row.excess is not None:
         side, excess = ("", "") if row.exact else ("at most " if is_min else "at least ", "at least ")
@@ -98,7 +98,7 @@ def explanation(problem: Problem, row: CutVerdict) -> str:
         lines.append("  This is the last node on its path, and nothing comes after it.")
     if row.cause:
         lines.append(f"  {CAUSES[row.cause]}")
-    return "\n".join(lines)
+    return "\n".join(map(plain, lines))
 
 
 def doubt_text(problem: Problem, row: CutVerdict) -> str:

@@ -40,7 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except BaseException as error:
             status, message = _explain(error)
             with suppress(OSError):
-                output.note(f"error: {message}")
+                is_usage = isinstance(error, typer.TyperException)
+                output.note(f"error: {message if is_usage else output.plain(message)}")
                 if as_json:
                     output.emit({"error": message})
             return status
@@ -67,7 +68,7 @@ def _explain(error: BaseException) -> tuple[Status, str]:
         case typer.TyperException():
             context = getattr(error, "ctx", None)
             command = context.command_path if context else "ddpcheck"
-            message = error.format_message().replace("Value error, ", "")
+            message = output.plain(error.format_message().replace("Value error, ", ""))
             return Status.BAD_INPUT, f"{message}\nSee `{command} --help`."
         case OSError():
             place = "" if error.filename is None else f"{error.filename}: "

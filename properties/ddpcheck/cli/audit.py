@@ -21,7 +21,7 @@ from ddpcheck.cli.options import (
     parse_number,
     require_extra,
 )
-from ddpcheck.cli.output import Status, decimal, emit, say
+from ddpcheck.cli.output import Status, decimal, emit, plain, say
 from ddpcheck.cli.progress import progress
 from ddpcheck.plots import check_plot
 from ddpref.model.cuts import Cut, Point
@@ -95,7 +95,7 @@ def audit(
     _report(problem, found, allowed)
     if certificate:
         write_audit_certificate(found.certificate(), certificate)
-        say(f"Wrote {certificate}.")
+        say(f"Wrote {plain(certificate)}.")
     if plot:
         _plot(problem, cuts, found, plot)
     if as_json:
@@ -140,7 +140,7 @@ def say_verdicts(problem: Problem, cuts: Sequence[CutVerdict], tolerance: Fracti
     if len(invalid) > SHOWN:
         say(f"{len(invalid) - SHOWN:,} more cuts are invalid; --json lists them all.")
     if advice:
-        say(advice)
+        say(plain(advice))
     reasons: dict[str, list[CutVerdict]] = defaultdict(list)
     for row in _latest_first(problem, [row for row in cuts if row.reason]):
         reasons[row.reason].append(row)
@@ -176,7 +176,8 @@ def _say_support(problem: Problem, found: Audit) -> None:
     worst = max(latest, key=lambda row: row.overshoot or 0)
     by = f", which passes them by {decimal(worst.overshoot, 'upper', 4)}" if worst.overshoot else ""
     say(
-        f'Support fails last at node "{worst.node}": the later cuts do not imply its cut {worst.index}{by}.\n'
+        f'Support fails last at node "{plain(worst.node)}": '
+        f"the later cuts do not imply its cut {worst.index}{by}.\n"
         "A bug shows there first, but cut selection has the same effect, so that alone is no fault."
     )
 
@@ -216,6 +217,6 @@ def _plot(problem: Problem, read: list[FileCut], found: Audit, path: Path) -> No
             invalid[cut.stage].append((cut.cut, Point(row.state.values())))
     plot_cuts(problem, cuts, path, invalid)
     say(
-        f"Drew {path}."
+        f"Drew {plain(path)}."
         + " Multi-cuts bound other functions, and are left out." * (len(singles) < len(found.cuts))
     )

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shlex
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -13,6 +12,8 @@ from fractions import Fraction
 from typing import TextIO
 
 from ddpref.model.numbers import readable
+from ddpref.runs.wording import command_line as command_line
+from ddpref.runs.wording import plain as plain
 
 # By default Fraction() cannot parse an integer of over 4,300 digits.
 _TOO_LONG = 10**4000
@@ -25,11 +26,6 @@ class Status(IntEnum):
     FAULT = 1
     BAD_INPUT = 2
     NO_ANSWER = 3
-
-
-def plain(text: object) -> str:
-    """One line, with control characters spelt out. Use it on a user's name within a line."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
 def say(text: str = "") -> None:
@@ -79,17 +75,6 @@ def exact(value: Fraction) -> str:
     """The exact value, followed by a decimal where it is a ratio."""
     written = readable(value)
     return f"{written} (about {decimal(value)})" if "/" in written else written
-
-
-def command_line(*words: object) -> str:
-    """A ddpcheck command that can be pasted into a shell."""
-    return " ".join(_quoted(str(word)) for word in ("ddpcheck", *words))
-
-
-def _quoted(word: str) -> str:
-    if word.isprintable():
-        return shlex.quote(word)
-    return "$'" + "".join(f"\\x{byte:02x}" for byte in os.fsencode(word)) + "'"
 
 
 @contextmanager

@@ -131,7 +131,7 @@ def _write(result: "Result", flag: str, path: Path) -> bool:
         from ddpref.formats.cuts import write_cuts
 
         for remark in write_cuts(result.run, path):
-            note(f"note: {remark}")
+            note(f"note: {plain(remark)}")
     elif flag == "--run" and result.run:
         from ddpref.formats.runs import write_run
 

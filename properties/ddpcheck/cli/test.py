@@ -18,7 +18,7 @@ from ddpcheck.cli.options import (
     parse_number,
     say_relaxed,
 )
-from ddpcheck.cli.output import Status, emit, plain, say, table
+from ddpcheck.cli.output import Status, emit, say, table
 from ddpcheck.cli.progress import progress
 from ddpref.model.errors import InputError
 from ddpref.model.problem import Problem
@@ -170,7 +170,7 @@ def _summarise(report: "Report", *, is_whole: bool) -> None:
     ]
     say(table(("check", "verdict", "problems", ""), rows, "<<><"))
     for remark in counted(report, REMARKS_SHOWN):
-        say(plain(remark))
+        say(remark)
     answered = report.answered
     if report.open_gaps:
         say(f"The gap stayed open on {report.open_gaps:,} of {answered:,}. --require-gap makes that a fault.")

@@ -3,6 +3,8 @@
 import re
 from decimal import Context, Decimal
 
+from ddpref.runs.wording import plain
+
 CHECKS = {
     "crash": "the solver answers and does not crash",
     "hang": "it answers within the time limit",
@@ -21,7 +23,7 @@ class Fault(Exception):
 
     def __init__(self, check: str, message: str) -> None:
         super().__init__(check, message)
-        self.check, self.message = check, message
+        self.check, self.message = check, plain(message)
 
 
 class Silence(Fault):

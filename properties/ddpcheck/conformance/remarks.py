@@ -5,6 +5,7 @@ from dataclasses import replace
 from ddpcheck.conformance.examiner import Setup
 from ddpcheck.conformance.saving import command
 from ddpcheck.conformance.suite import Report
+from ddpref.runs.wording import plain
 
 
 def on_the_glance(report: Report, setup: Setup, solver_name: str) -> str | None:
@@ -29,7 +30,7 @@ def on_the_glance(report: Report, setup: Setup, solver_name: str) -> str | None:
 def counted(report: Report, most: int | None = None) -> list[str]:
     """A line for each reason to skip and for each warning, the commonest first."""
     return [
-        f"{kind} {count:,} of {report.problems:,} problems: {remark}"
+        f"{kind} {count:,} of {report.problems:,} problems: {plain(remark)}"
         for kind, remarks in (("skipped", report.skipped), ("warning on", report.warnings))
         for remark, count in remarks.most_common(most)
     ]

@@ -1,6 +1,5 @@
 """A failure as files, and as a person reads it."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from ddpref.formats.writers import write_problem
 from ddpref.model.errors import InputError
 from ddpref.model.numbers import readable
 from ddpref.model.problem import Problem
+from ddpref.runs.wording import command_line, plain
 
 FORMAT, VERSION = "ddpcheck failure", 1
 LOG_LINES_SHOWN = 12
@@ -62,7 +62,7 @@ def _reply(line: str | None) -> object:
 
 
 def command(setup: Setup, solver_name: str, *first: str, last: Sequence[str] = ()) -> str:
-    words = ["ddpcheck", "test", "--solver", solver_name, *first]
+    words = ["test", "--solver", solver_name, *first]
     if setup.family and setup.is_stochastic:
         words += ["--family", setup.family]
     if setup.require_gap:
@@ -73,7 +73,7 @@ def command(setup: Setup, solver_name: str, *first: str, last: Sequence[str] = (
         words += ["--timeout", f"{setup.timeout:g}"]
     if setup.startup is not None:
         words += ["--startup", f"{setup.startup:g}"]
-    return shlex.join([*words, *last])
+    return command_line(*words, *last)
 
 
 def _risk_flags(problem: Problem) -> list[str]:
@@ -96,4 +96,6 @@ def description(failure: Failure, saved: Saved) -> str:
         f"reply and exact answer: {saved.report}",
         f"replay: {saved.replay}",
     ]
-    return "\n  ".join([f'The check "{failure.check}" failed, first on {failure.origin}.', *lines])
+    return "\n  ".join(
+        map(plain, [f'The check "{failure.check}" failed, first on {failure.origin}.', *lines])
+    )

@@ -18,7 +18,7 @@ from ddpref.model.stage import RESERVED, Stage, State, Variable
 from ddpref.runs import clock
 from ddpref.runs.failures import Undecided
 from ddpref.runs.trees import is_walkable
-from ddpref.runs.wording import MAX_STATES_SHOWN, number, state_text
+from ddpref.runs.wording import MAX_STATES_SHOWN, number, plain, state_text
 
 # Past the rounding in a solver's state, which often stands for a kink, and short of the next kink.
 STEP = Fraction(1, 10**7)
@@ -37,7 +37,7 @@ def comparison(problem: Problem, cut: FileCut, witness: Point) -> list[str]:
         return [
             f"  at {state_text(problem, state)}{'' if cut.state is None else ', where the cut was made'}",
             *(
-                f"    in {name} its slope is {number(s)}, and the true slope is {true}"
+                f"    in {plain(name)} its slope is {number(s)}, and the true slope is {true}"
                 for name, s, true in rows
             ),
         ]

@@ -3,6 +3,8 @@
 import gzip
 import json
 import os
+import re
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -46,7 +48,14 @@ def write_text(path: FilePath, content: str) -> None:
 
 def json_text(value: object, depth: int = 0) -> str:
     """JSON on one line, but for the outer `depth` levels. A Decimal is a number and a Fraction a string."""
-    return _written(value, depth, "\n")
+    return escaped(_written(value, depth, "\n"), lambda c: json.dumps(c)[1:-1])
+
+
+def escaped(content: str, escape: Callable[[str], str]) -> str:
+    """The encoder leaves some characters that a terminal or an editor acts on, such as U+009B and U+2028."""
+    if content.isascii() and "\x7f" not in content:
+        return content
+    return re.sub("[^\n -~]", lambda found: found[0] if found[0].isprintable() else escape(found[0]), content)
 
 
 def _written(value: object, depth: int, margin: str) -> str:

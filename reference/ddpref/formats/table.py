@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ddpref.model.errors import InputError
 from ddpref.model.numbers import rational
+from ddpref.runs.wording import plain
 
 SEPARATORS = ",;\t|"
 MAX_TITLE_ROWS = 50
@@ -82,7 +83,7 @@ def as_text(name: str) -> str:
     """A name as a cell that no spreadsheet takes for a formula, and that keeps the spaces around it."""
     if name and name == name.strip() and name[0] not in "=+-@'" and name.isprintable():
         return name
-    return "'" + "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name) + "'"
+    return f"'{plain(name)}'"
 
 
 class Numbers:

@@ -1,5 +1,7 @@
-"""Numbers and states as messages show them."""
+"""Numbers, names and states as messages show them."""
 
+import os
+import shlex
 from collections.abc import Sequence
 from decimal import Context
 from fractions import Fraction
@@ -8,6 +10,11 @@ from ddpref.model.numbers import readable
 from ddpref.model.problem import Problem
 
 MAX_STATES_SHOWN = 12
+
+
+def plain(text: object) -> str:
+    """One line, with control characters spelt out. Use it on any line that may hold a user's name."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
 def number(value: Fraction) -> str:
@@ -20,4 +27,15 @@ def state_text(problem: Problem, state: Sequence[Fraction]) -> str:
     parts = [f"{name} = {number(value)}" for name, value in zip(problem.states, state, strict=True)]
     if len(parts) > MAX_STATES_SHOWN:
         parts[MAX_STATES_SHOWN:] = [f"and {len(parts) - MAX_STATES_SHOWN} more"]
-    return ", ".join(parts) or "the start"
+    return plain(", ".join(parts)) or "the start"
+
+
+def command_line(*words: object) -> str:
+    """A ddpcheck command that can be pasted into a shell."""
+    return " ".join(_quoted(str(word)) for word in ("ddpcheck", *words))
+
+
+def _quoted(word: str) -> str:
+    if word.isprintable():
+        return shlex.quote(word)
+    return "$'" + "".join(f"\\x{byte:02x}" for byte in os.fsencode(word)) + "'"

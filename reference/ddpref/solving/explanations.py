@@ -8,7 +8,7 @@ from ddpref.model.problem import Branch, Problem
 from ddpref.model.stage import RESERVED, Constraint, Variable
 from ddpref.runs.failures import StageFailure
 from ddpref.runs.trees import is_walkable
-from ddpref.runs.wording import number, state_text
+from ddpref.runs.wording import number, plain, state_text
 from ddpref.solving.conflicts import Conflict
 from ddpref.solving.result import Result
 
@@ -56,7 +56,10 @@ def stage_unbounded(problem: Problem, failure: StageFailure, own_cost: Minimum, 
         moving = ", ".join(
             name for name, rate in own_cost.relaxed.ray.items() if rate and not name.startswith(RESERVED)
         )
-        cause, mend = f"its own cost improves without limit along {moving:.300}", "bound these variables"
+        cause, mend = (
+            f"its own cost improves without limit along {plain(moving):.300}",
+            "bound these variables",
+        )
     else:
         cause = "the cuts so far promise gains without limit along a state that has no bound"
         mend = "give a bound on the cost-to-go, or bound the states"
@@ -90,7 +93,8 @@ def _or_extensive(problem: Problem) -> str:
 def _place(problem: Problem, failure: StageFailure) -> str:
     branch = problem.branches[failure.node][failure.branch]
     drawn = "".join(f" and {text}" for text in _drawn(problem, branch))
-    return f'Stage "{problem.names[branch.node]}", with {state_text(problem, failure.state)}{drawn:.300},'
+    state = state_text(problem, failure.state)
+    return plain(f'Stage "{problem.names[branch.node]}", with {state}{drawn:.300},')
 
 
 def _stage(problem: Problem, branch: Branch) -> str:
@@ -121,4 +125,4 @@ def _listed(items: Iterable[str]) -> str:
     lines = list(items)
     if len(lines) > MAX_LISTED:
         lines[MAX_LISTED - 3 : -2] = [f"... {len(lines) - MAX_LISTED + 1} more ..."]
-    return "\n".join(f"  {line}" for line in lines)
+    return "\n".join(f"  {plain(line)}" for line in lines)

@@ -11,7 +11,7 @@ from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
 from ddpref.runs.record import Hull
 from ddpref.runs.trees import recurrent
-from ddpref.runs.wording import state_text
+from ddpref.runs.wording import plain, state_text
 from ddpref.solving.whole import large_solver
 
 
@@ -24,7 +24,7 @@ def no_floor(problem: Problem, bounds: Sequence[Fraction | None]) -> str:
         mend = (
             f'Bound the state "{free[0]}" on both sides' if free else "Bound the variables that have a cost"
         )
-        return (
+        return plain(
             f"No {'lower' if problem.sense == 'min' else 'upper'} bound was found: round a cycle, cuts "
             f'start from a constant bound on the cost after node "{problem.names[node]}", and none is known. '
             f"{mend}."
@@ -36,7 +36,7 @@ def no_ceiling(problem: Problem, frame: Frame, hulls: Sequence[Hull]) -> str:
     """It names the latest node at fault, since those before it inherit its lack."""
     side = "upper" if problem.sense == "min" else "lower"
     cause = _cause(problem, frame, hulls)
-    return f"No {side} bound was found, so the problem is not shown to be feasible: {cause}."
+    return f"No {side} bound was found, so the problem is not shown to be feasible: {plain(cause)}."
 
 
 def _cause(problem: Problem, frame: Frame, hulls: Sequence[Hull]) -> str:

@@ -11,6 +11,7 @@ from ddpref.proof.checker import verify
 from ddpref.runs.clock import TimeUp
 from ddpref.runs.progress import report
 from ddpref.runs.record import Run
+from ddpref.runs.wording import plain
 
 Status = Literal[
     "optimal", "within_gap", "estimated", "limit", "infeasible", "unbounded", "no_recourse", "stage_unbounded"
@@ -84,4 +85,4 @@ def _why_stopped(reason: BaseException) -> str:
         return "Interrupted."
     if isinstance(reason, TimeUp):
         return "The time limit was reached."
-    return f"Undecided: {str(reason).removesuffix('.')}."
+    return f"Undecided: {plain(reason).removesuffix('.')}."

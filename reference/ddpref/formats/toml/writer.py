@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
 from ddpref.formats.risk import risk_text
+from ddpref.formats.saving import escaped
 from ddpref.formats.shorthand.integers import description
 from ddpref.formats.toml.parser import BARE_NAME
 from ddpref.formats.toml.reader import VERSION
@@ -114,6 +115,6 @@ def _key(name: str) -> str:
 def _value(value: str | Fraction) -> str:
     """A number goes in quotes if it is a ratio, or longer than other readers of TOML keep."""
     if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+        return escaped(json.dumps(value, ensure_ascii=False), lambda c: f"\\U{ord(c):08x}")
     written = readable(value)
     return f'"{written}"' if "/" in written or len(written) > 16 else written
