@@ -1,5 +1,6 @@
-"""Fuzz a reader for CPU time: python tests/benchmarks/fuzz_readers.py parser|graph|certificate SECONDS [SEED]
+"""Fuzz a reader for CPU time: python tests/benchmarks/fuzz_readers.py TARGET SECONDS [SEED]
 
+The targets are parser, graph, measure, certificate (version 1), statements (version 2) and audit.
 Any outcome but a value or an InputError is a finding, and so is a slow answer or a wrong one. The counts so
 far are printed after each minute of CPU time.
 """
@@ -18,9 +19,17 @@ from random import Random
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
+from functools import partial
+
 from damage import damaged_json, damaged_text
+from ddpcheck.auditing.certificates import replayed
+from ddpcheck.auditing.verdicts import audit_cuts
+from ddpref import load
+from ddpref.formats.audit_certificates import audit_certificate_from_json, audit_certificate_to_json
 from ddpref.formats.certificates import certificate_from_json, certificate_to_json
+from ddpref.formats.cuts import read_cuts
 from ddpref.formats.files import parse_json
+from ddpref.formats.risk import parse_risk, risk_text
 from ddpref.formats.saving import json_text
 from ddpref.formats.toml import problem_from_toml
 from ddpref.formats.toml.parser import parse_relation
@@ -30,13 +39,24 @@ from ddpref.model.problem import Problem
 from ddpref.model.stage import Constraint, Stage, State, Variable
 from ddpref.proof.certificate import Refused
 from ddpref.proof.checker import verify
+from ddpref.proof.tolerance import TOLERANCE
 from ddpref.runs.options import Options
 from ddpref.solving import solve
 from random_algebra import NAMES, SCOPE, Undefined, expression_value, is_close, tree, written
-from support import ANSWERS, case
-from written import HISTORY, MARKOV, NODES
+from support import ANSWERS, CASES, case
+from written import GRAPHS, HISTORY, MARKOV, NODES
 
 SLOW = 2.0
+# 2^15 scenarios, and a state with no upper bound. Buying the 2 at once is best, since it keeps.
+PILE = """states.x = { initial = 0, lower = 0 }
+[[stages]]
+cost = "x.out"
+[[stages]]
+repeat = 15
+outcomes.need = [1, 2]
+cost = "3*pos(need - x.in)"
+constraints = ["x.out <= x.in"]
+"""
 WITH_STATE = SCOPE._replace(states={"s": State("s", *NAMES[:2])})
 POINT = dict(zip(NAMES, (Fraction(3, 7), Fraction(11, 5), Fraction(13, 9)), strict=True))
 VARIABLES = tuple(Variable(name, Fraction(1, 4), Fraction(3)) for name in NAMES)
@@ -94,26 +114,92 @@ def try_graph(text):
     return "read, and written back equal"
 
 
-def certificates(random):
-    seeds = []
-    for name in ("reservoir", "mixed-rows-max", "reservoir-random", "exp-log", "ball", "barely-infeasible"):
-        certificate = solve(case(name), Options(max_iterations=2)).certificate
-        seeds.append((name, json_text(certificate_to_json(certificate))))
+def measures(random):
+    seeds = ("3/4*mean + 1/4*avar(0.2)", "worst", "0.5*avar(1/3) + 0.25 * avar(1e-1) + .25*worst", "avar(1)")
     while True:
-        name, text = random.choice(seeds)
-        damage = random.choice([damaged_json, damaged_text])
-        yield damage(random, text), lambda text, name=name: try_certificate(text, name)
+        yield damaged_text(random, random.choice(seeds)), try_measure
 
 
-def try_certificate(text, name):
+def try_measure(text):
+    """What is read must print as the same measure, and weigh as Python's reading of the text does."""
+    risk, tight = parse_risk(text), "".join(text.lower().split())
+    assert parse_risk(risk_text(risk)) == risk
+
+    def avar(beta):
+        """Of the values 1 and 0, with the chances 1/10 and 9/10."""
+        return min(Fraction(1, 10) / beta, 1)
+
+    exact = re.sub(r"[0-9.]+(e[+-]?[0-9]+)?", lambda number: f'F("{number[0]}")', tight)
+    names = {"__builtins__": {}, "F": Fraction, "mean": avar(1), "worst": 1, "avar": avar}
+    assert (
+        abs(risk([Fraction(1, 10), Fraction(9, 10)], [Fraction(1), Fraction(0)]) - eval(exact, names)) < 1e-11
+    )
+    return "read, with the right value"
+
+
+def certificates(random):
+    names = ("reservoir", "mixed-rows-max", "reservoir-random", "exp-log", "ball", "barely-infeasible")
+    return damaged_proofs(random, [(case(name), ANSWERS[name], Options(max_iterations=2)) for name in names])
+
+
+def statements(random):
+    """Between them, these have tails, feasibility cuts, points, rays and cycles."""
+    known = json.loads((GRAPHS / "answers.json").read_text())
+    options = Options(max_iterations=2, feasibility_cuts=True)
+    names = ("risk-markov-10", "stranded-10", "cyclic-one-10", "cyclic-risk-10")
+    problems = [load(GRAPHS / f"{name}.sof.json", risk=known[name]["risk"]) for name in names]
+    answers = [{"near" if "cyclic" in name else "optimum": known[name]["optimum"]} for name in names]
+    seeds = [(problem, answer, options) for problem, answer in zip(problems, answers, strict=True)]
+    return damaged_proofs(random, [*seeds, (problem_from_toml(PILE), {"optimum": 2}, options)])
+
+
+def damaged_proofs(random, runs):
+    seeds = []
+    for problem, answer, options in runs:
+        text = json_text(certificate_to_json(solve(problem, options).certificate))
+        seeds.append((text, partial(try_certificate, problem, answer)))
+    kinds = ("tails", "feasibility_cuts", "points", "rays")
+    print("seeds with", {kind: sum(f'"{kind}"' in text for text, _ in seeds) for kind in kinds})
+    return damaged_seeds(random, seeds)
+
+
+def damaged_seeds(random, seeds):
+    while True:
+        text, attempt = random.choice(seeds)
+        yield random.choice([damaged_json, damaged_text])(random, text), attempt
+
+
+def audits(random):
+    seeds = []
+    for name, file in [("dam", "dam-risk"), ("anchor", "anchor"), ("false-bound", "false-bound")]:
+        problem = load(CASES / f"faults/{name}.toml")
+        found = audit_cuts(problem, cuts := read_cuts(CASES / f"faults/{file}.cuts.json", problem))
+        text = json_text(audit_certificate_to_json(found.certificate()))
+        seeds.append((text, partial(try_audit, problem, cuts, found.cuts)))
+    return damaged_seeds(random, seeds)
+
+
+def try_audit(problem, cuts, rows, text):
+    """At the audit's tolerance, no verdict may be reversed."""
+    certificate = audit_certificate_from_json(parse_json(text))
+    try:
+        again = replayed(problem, cuts, certificate)
+    except Refused:
+        return "read, and refused by the checker"
+    if certificate.tolerance != TOLERANCE:
+        return "verified at another tolerance"
+    assert all(new.verdict in (old.verdict, "undecided") for old, new in zip(rows, again, strict=True))
+    return "verified, with the same verdicts or fewer"
+
+
+def try_certificate(problem, answer, text):
     """What is read must survive a round trip, and what is verified must be true."""
     certificate = certificate_from_json(parse_json(text))
     assert certificate_from_json(parse_json(json_text(certificate_to_json(certificate)))) == certificate
     try:
-        verdict = verify(case(name), certificate)
+        verdict = verify(problem, certificate)
     except Refused:
         return "read, and refused by the checker"
-    answer = ANSWERS[name]
     if answer.get("optimum") != "infeasible":
         optimum, slack = Fraction(answer.get("optimum") or answer["near"]), 1e-6 if "near" in answer else 0
         assert not verdict.infeasible
@@ -124,9 +210,9 @@ def try_certificate(text, name):
 
 def main(target, seconds, seed="0"):
     counts, began, minutes = Counter(), time.process_time(), 0
-    for text, attempt in {"parser": relations, "graph": graphs, "certificate": certificates}[target](
-        Random(seed)
-    ):
+    targets = {"parser": relations, "graph": graphs, "measure": measures}
+    targets |= {"certificate": certificates, "statements": statements, "audit": audits}
+    for text, attempt in targets[target](Random(seed)):
         start = time.process_time()
         try:
             outcome = attempt(text)

@@ -38,6 +38,13 @@ def copies(count, cost):
     return (first + "".join(f"[[nodes]]\nname = {i}\nlike = 0\n" for i in range(1, count))).encode()
 
 
+def complete(count):
+    """Every node leads to every node."""
+    document, edges = json.loads(sof()), dict.fromkeys(map(str, range(count)), 0)
+    document["nodes"] = {name: {"subproblem": "s", "successors": edges} for name in edges}
+    return json.dumps(document).encode()
+
+
 def doubling(levels):
     """Each node is the sum of two uses of the next."""
     nodes = [{"type": "+", "args": [{"type": "node", "index": i + 2}] * 2} for i in range(levels)]
@@ -51,6 +58,9 @@ FILES = {
     "stages.toml": lambda: toml(rest="repeat = 100001"),
     "nodes.toml": lambda: toml(rest="repeat = 50001\nmarkov.transition = [0.5, 0.5]"),
     "edges.toml": lambda: toml(rest=f"repeat = 200\nmarkov.transition = {[0.01] * 100}"),
+    "named.toml": lambda: copies(100_001, "x"),
+    "nodes.json": lambda: sof(stages=1_000_001),
+    "edges.json": lambda: complete(1001),
     "branches.toml": lambda: toml(
         rest=f"repeat = 50\nmarkov.transition = {[0.01] * 100}\noutcomes.r = {[0] * 30}"
     ),

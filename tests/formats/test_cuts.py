@@ -7,13 +7,15 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from ddpref.build import Model
-from ddpref.formats.cuts import cuts_from_json, cuts_to_json, read_cuts, write_cuts
+from ddpref.formats.cuts import cuts_from_csv, cuts_from_json, cuts_to_json, read_cuts, write_cuts
+from ddpref.formats.toml import problem_from_toml
 from ddpref.model.cuts import Cut
 from ddpref.model.errors import InputError
 from ddpref.runs.options import Options
 from ddpref.solving import solve
 from small_graphs import entry, priced
 from support import PUBLIC, case
+from written import MARKOV
 
 CUT = {"intercept": 10, "coefficients": {"y": 3, "x": 2}}
 
@@ -250,3 +252,9 @@ def test_the_cuts_of_a_graph_are_written_at_the_node_that_they_come_after(tmp_pa
     write_cuts(solve(problem).run, tmp_path / "a.json")
     cuts = read_cuts(tmp_path / "a.json", problem)
     assert {(cut.node, cut.cut((2,))) for cut in cuts if any(cut.slope)} == {("a", -7), ("c", -8)}
+
+
+@pytest.mark.parametrize("cell", ["(1,dry)", "(1,\xa0dry)", "(1,  Dry)"])
+def test_a_markov_node_in_a_table_may_be_spaced_otherwise(cell):
+    [cut] = cuts_from_csv(f'node,intercept\n"{cell}",3', problem_from_toml(MARKOV))
+    assert (cut.node, cut.intercept) == ("(1, dry)", 3)

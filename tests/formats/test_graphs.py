@@ -88,6 +88,14 @@ def test_a_node_can_be_like_another_but_for_its_data_and_edges():
         ),
         (MARKOV, "[0.5, 0.5]]", "[0.5, 0.4]]", r'"\(1, wet\)" adds up to 0.9, .*discount given apart.$'),
         (MARKOV, "[0.5, 0.5]]", "[1.5, -0.5]]", r'"\(1, wet\)" adds up to 1, and has a negative'),
+        (MARKOV, "[0.5, 0.5]]", "[50, 50]]", "percentages"),
+        (MARKOV, "[0.5, 0.5]]", "[0,5, 0,5]]", "decimal mark"),
+        (MARKOV, "[0.5, 0.5]]", "[0.33, 0.66]]", "were rounded"),
+        (MARKOV, "[0.5, 0.5]]", '["50%", "50%"]]', "percentage"),
+        (MARKOV, "[[0.75, 0.25], [0.5, 0.5]]", "[0.75, 0.25, 0.5, 0.5]", "each row in brackets"),
+        (MARKOV, "markov.names", "markov.states", "by markov.names"),
+        (NODES, "bust = 0.5", "2.1 = 0.5", "needs quotes"),
+        ('states.s.initial = 0\n[[stages]]\ncost = "s[t-2]"', "", "", r"lag\(s, 2\)"),
         (MARKOV, "[0.5, 0.5]]", "[1]]", r'"\(1, wet\)" .* 1 entries for 2 Markov states'),
         (MARKOV, ", [0.5, 0.5]]", "]", r'stage "2": .* 1 row and needs 2: .*"\(1, dry\)"'),
         (MARKOV, "[0.2, 0.8]", "[[0.2], [0.8]]", "2 rows and needs 1.*transposed"),
@@ -130,9 +138,10 @@ def test_a_faulty_graph_is_refused_with_the_node_and_the_cause(text, old, new, m
         problem_from_toml(text.replace(old, new, 1))
 
 
-@pytest.mark.parametrize(("limit", "value"), [("MAX_EDGES", 1), ("MAX_BRANCHES", 2)])
+@pytest.mark.parametrize(("limit", "value"), [("MAX_NODES", 2), ("MAX_EDGES", 1), ("MAX_BRANCHES", 2)])
 def test_every_reader_limits_the_graph(limit, value, monkeypatch):
     monkeypatch.setattr(f"ddpref.formats.algebra.{limit}", value)
+    monkeypatch.setattr("ddpref.formats.toml.graphs.MAX_REPEAT", 2 if limit == "MAX_NODES" else 9)
     document = json.loads((GRAPHS / "markov-10.sof.json").read_text())
     for read, given in [
         (problem_from_toml, MARKOV),

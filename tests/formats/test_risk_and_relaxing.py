@@ -51,7 +51,20 @@ def test_a_measure_named_for_a_last_node_gets_a_note(saved):
 
 
 @pytest.mark.parametrize(
-    ("new", "message"), [('"cvar(0.5)"', 'Did you mean "avar"'), ("0.5", "expected text")]
+    ("new", "message"),
+    [
+        ('"cvar(0.5)"', 'Did you mean "avar"'),
+        ("0.5", "expected text"),
+        ('"SDDP.EAVaR(lambda=0.5, beta=0.2)"', r"L\*mean"),
+        ('"Expectation()"', "called mean"),
+        ('"WorstCase"', "called worst"),
+        ('"avar(20%)"', "percentage"),
+        ('"avar(0,2)"', "decimal mark"),
+        ('"avar(beta=0.2)"', "no keyword"),
+        ('"mean*0.5 + worst*0.5"', "before its measure"),
+        ('"(1-0.5)*mean + 0.5*worst"', "no brackets"),
+        ('"0.5 mean + 0.5 worst"', r"write \* between"),
+    ],
 )
 def test_a_faulty_measure_is_refused_at_its_place(new, message):
     with pytest.raises(InputError, match=rf"at stages\[3\].risk: .*{message}"):

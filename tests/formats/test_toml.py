@@ -140,7 +140,7 @@ def test_a_chain_is_a_range_or_two_constraints():
         ("data = { x = 1 }", "also a variable"),
         ("data = { s = 1 }", "also a variable"),
         ("repeat = 1_000_000", "from 1 to 100,000"),
-        ("repeat = 100_000\n[[stages]]", "more stages than the limit"),
+        ("repeat = 100_000\n[[stages]]", "more nodes than the limit"),
         (f"repeat = 100_000\noutcomes.r = {[0] * 100}", "variables and terms"),
         ("outcomes = { a = [1, 2], b = [1] }", "outcomes.b: there are 1 values for 2 outcomes"),
         ("probabilities = [0.5, 0.4]", "add up to 0.9"),

@@ -6,7 +6,7 @@ from typing import Any
 
 from ddpref.build.stages import StageBuilder
 from ddpref.build.terms import number
-from ddpref.formats.algebra import require_edges
+from ddpref.formats.algebra import require_edges, require_nodes
 from ddpref.formats.risk import idle_notes, parse_risk
 from ddpref.formats.shorthand.lags import Lags
 from ddpref.formats.shorthand.lattice import Lattice, Layer, Transition, node_names
@@ -76,6 +76,7 @@ class Model:
 
     def problem(self) -> Problem:
         """The finished problem. Names, edges, probabilities and convexity are checked here."""
+        require_nodes(len(self._stages))
         edges = {source: dict(targets) for source, targets in self._lattice.edges.items()}
         for source, target, weight in self._edges:
             if target in edges.setdefault(source, {}):

@@ -9,7 +9,7 @@ from ddpref.model.stage import Stage
 MAX_DEPTH = 50
 MAX_NUMBER_BITS = 100_000
 MAX_PROBLEM_SIZE = 10_000_000
-MAX_EDGES = 1_000_000
+MAX_NODES = MAX_EDGES = 1_000_000
 MAX_BRANCHES = 10_000_000
 FUNCTIONS = ("abs", "exp", "log", "max", "min", "norm", "pos", "sqrt")
 TOO_DEEP = f"the expression is nested beyond the limit of {MAX_DEPTH} levels; name its parts with variables"
@@ -58,6 +58,13 @@ def _terms(expressions: Iterable[Expression]) -> int:
         1 + len(e.terms) + sum(_terms(term.arguments) for term in e.terms if isinstance(term, Call))
         for e in expressions
     )
+
+
+def require_nodes(count: int, most: int | None = None) -> None:
+    if count > (most := most or MAX_NODES):
+        raise InputError(
+            f"the graph has more nodes than the limit of {most:,}; use fewer stages or Markov states"
+        )
 
 
 def require_edges(edges: int, branches: int = 0) -> None:

@@ -17,6 +17,25 @@ _TERM = re.compile(rf"(?:({_NUMBER})\*)?([a-zA-Z]+)(?:\(({_NUMBER})\))?(\+(?=.)|
 _BETAS = {"mean": ONE, "worst": ZERO}
 _EXAMPLE = 'write mean, worst, avar(0.2), or a mixture such as "3/4*mean + 1/4*avar(0.2)"'
 
+# What people type instead, each with its mend. The first that fits is given.
+_SLIPS = {
+    "EAVaR": "EAVaR(lambda=L, beta=B) of SDDP.jl is L*mean + M*avar(B), where M is 1 - L",
+    "(?i)expect": "the expectation is called mean",
+    "(?i)worst.?case": "the worst case is called worst",
+    "(?i)cvar": "CVaR at the level 0.95 is avar(0.05), the mean of the worst 5%",
+    "%": "write a percentage as a fraction of 1, such as 0.2",
+    "[0-9],[0-9]": "the decimal mark is a point",
+    "=": "avar takes its fraction with no keyword",
+    r"[)a-z]\s*\*\s*[0-9.]": "a weight stands before its measure",
+    r"(^|\+)\s*\(": "a weight is one number, with no brackets",
+    r"[0-9][^\w*+().,/-]*[a-df-zA-DF-Z]": "write * between a weight and its measure",
+}
+
+
+def _refusal(text: str, hint: str = "") -> InputError:
+    mend = next((mend for slip, mend in _SLIPS.items() if re.search(slip, text[:1000])), "")
+    return InputError(f'"{text:.100}" is not a risk measure: {mend or _EXAMPLE}.{hint}')
+
 
 def parse_risk(text: str) -> Risk:
     if not isinstance(text, str):
@@ -25,7 +44,7 @@ def parse_risk(text: str) -> Risk:
     tight, start = re.sub(r"\s*([-+*/()])\s*", r"\1", text.strip()), 0
     while start < len(tight) or not shares:
         if not (term := _TERM.match(tight, start)):
-            raise InputError(f'"{text:.100}" is not a risk measure: {_EXAMPLE}')
+            raise _refusal(text)
         if (share := rational(term[1] or 1)) < 0:
             raise InputError(f'the risk measure "{text:.100}" has a negative weight')
         shares[_beta(term[2].lower(), term[3])] += share
@@ -46,7 +65,7 @@ def _beta(name: str, argument: str | None) -> Fraction:
     if name != "avar" or argument is None:
         hint = "" if name in (*_BETAS, "avar") else suggestion(name, [*_BETAS, "avar"])
         written = name if argument is None else f"{name}({argument})"
-        raise InputError(f'"{written:.60}" is not a risk measure: {_EXAMPLE}.{hint}')
+        raise _refusal(written, hint)
     if not 0 < (beta := rational(argument)) <= 1:
         raise InputError(
             f"avar({argument:.40}) needs a fraction above 0 and at most 1; the worst case is worst"

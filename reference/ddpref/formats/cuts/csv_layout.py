@@ -64,7 +64,7 @@ def _columns(header: list[str], problem: Problem) -> list[int]:
 class _Positions:
     """Finds a name as a cell may spell it: trimmed, marked as text, or a whole number made a float.
 
-    Capitals and the encoding of accents matter only where they tell two names apart.
+    Capitals, spacing and the encoding of accents matter only where they tell two names apart.
     """
 
     def __init__(self, names: Iterable[str]) -> None:
@@ -79,7 +79,7 @@ class _Positions:
 
 
 def _folded(name: str) -> str:
-    return normalize("NFC", name.strip()).casefold()
+    return normalize("NFC", " ".join(name.split())).replace(", ", ",").casefold()
 
 
 def cuts_to_csv(problem: Problem, cuts: StageCuts, notes: list[str]) -> str:

@@ -100,10 +100,18 @@ def _masses(sources: Sequence[str | None], targets: Sequence[str], rows: Sequenc
     for source, row, mass in zip(sources, rows, masses, strict=True):
         if len(row) != len(targets):
             fault = f"has {len(row)} entries for {len(targets)} Markov states"
+            if len(row) == len(sources) * len(targets) and mass == len(sources):
+                fault += "; put each row in brackets of its own"
+            elif len(row) > len(targets) and mass > 1 and all(p.denominator == 1 for p in row):
+                fault += "; the decimal mark is a point"
         elif any(p < 0 for p in row):
             fault = "has a negative entry"
         elif mass != 1 and abs(mass - 1) > ROUNDING:
             fault = "must add up to 1" + ", with any discount given apart" * (mass < 1)
+            if mass == 100:
+                fault += "; write percentages as fractions of 1"
+            elif abs(mass - 1) <= ONE / 50:
+                fault += '; if its entries were rounded, write them exactly, as in "1/3"'
         else:
             continue
         raise InputError(

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from ddpref.formats.algebra import require_edges, require_nodes
 from ddpref.formats.tree import Node, unknown
 from ddpref.model.graph import Edges
 
@@ -18,6 +19,14 @@ def read_edges(document: Node) -> Edges:
             weight.refuse(f'the edge to "{target}" is given twice; remove one')
         edges[source][target] = weight.number()
     return edges
+
+
+def require_limits(document: Node) -> None:
+    """By counting alone, so that a graph past them is refused before any of it is read."""
+    if isinstance(nodes := document["nodes"].value, dict):
+        require_nodes(len(nodes))
+        tables = (node.get("successors") for node in nodes.values() if isinstance(node, dict))
+        require_edges(sum(len(table) for table in tables if isinstance(table, dict)))
 
 
 def _successors(document: Node, nodes: dict[str, Node]) -> list[tuple[str | None, str, Node]]:

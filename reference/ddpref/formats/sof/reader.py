@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from ddpref.formats.algebra import require_edges, require_size, size
 from ddpref.formats.shorthand.integers import relaxation_notes
-from ddpref.formats.sof.graph import read_edges
+from ddpref.formats.sof.graph import read_edges, require_limits
 from ddpref.formats.sof.subproblem import Subproblem, read_subproblem
 from ddpref.formats.tree import Node, unknown
 from ddpref.model import graph
@@ -25,6 +25,7 @@ def problem_from_sof(value: object, *, risk: Risk | None = None, relax: bool = F
     major, minor = (document["version"][part].whole() for part in ("major", "minor"))
     if (major, minor) > (1, 0):
         document["version"].refuse(f"this ddpcheck reads StochOptFormat 0.x and 1.0, not {major}.{minor}")
+    require_limits(document)
     _refuse_unknown_keys(document, is_old=not major)
 
     edges = read_edges(document)

@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import accumulate
 from typing import NamedTuple
 
-from ddpref.formats.algebra import require_edges, require_size, size
+from ddpref.formats.algebra import require_edges, require_nodes, require_size, size
 from ddpref.formats.shorthand.lattice import Lattice
 from ddpref.formats.toml.markov import label, transition
 from ddpref.formats.toml.parser import Scope
@@ -36,7 +36,7 @@ def from_stages(document: Node, tables: list[Node], read: Callable[[Node], Templ
         raise InputError("there is no stage; start each with the line [[stages]]")
     templates = list(map(read, tables))
     starts = list(accumulate((template.periods for template in templates[:-1]), initial=1))
-    _require_nodes(sum(template.periods * template.width for template in templates))
+    require_nodes(sum(template.periods * template.width for template in templates), MAX_REPEAT)
     lattice, made = Lattice(), []
     firsts = _firsts(templates, starts, "cycle" in document)
     for template, t, first in zip(templates, starts, firsts, strict=True):
@@ -85,7 +85,7 @@ def from_nodes(document: Node, read: Callable[[Node], Template]) -> Graph:
     if "root" not in document:
         document.refuse('say where the graph begins, above the first header, as in root = { "first" = 1 }')
     listed = document["nodes"].items()
-    _require_nodes(len(listed))
+    require_nodes(len(listed), MAX_REPEAT)
     tables = _completed(listed)
     edges = {None: _weights(document["root"], tables)} | {
         name: _weights(table.get("successors", {}), tables) for name, table in tables.items()
@@ -131,12 +131,11 @@ def _completed(listed: list[Node]) -> dict[str, Node]:
 def _weights(successors: Node, names: dict[str, Node]) -> dict[str, Fraction]:
     if not isinstance(successors.value, dict):
         successors.refuse("expected the weight of the edge to each node, as in { dry = 0.6, wet = 0.4 }")
-    for name, _ in successors.entries():
+    for name, weight in successors.entries():
+        if isinstance(weight.value, dict):
+            successors.refuse(
+                f'"{name:.60}" has a table for its weight; a name with a point in it needs quotes'
+            )
         if name not in names:
             successors.refuse(unknown(name, names, "a node"))
     return {name: number(weight, _NUMBERS, {}) for name, weight in successors.entries()}
-
-
-def _require_nodes(count: int) -> None:
-    if count > MAX_REPEAT:
-        raise InputError(f"there are more stages than the limit of {MAX_REPEAT:,}, counting each node as one")

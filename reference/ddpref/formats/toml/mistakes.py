@@ -44,7 +44,7 @@ def syntax_mend(message: str, content: str) -> str:
     """A sentence to follow tomllib's message; empty if the cause is not a usual one."""
     place = re.search(r"at line ([0-9]+), column ([0-9]+)", message)
     if "overwrite" in message or "twice" in message:
-        return "A key is given twice; each stage starts with its own [[stages]] line."
+        return "A key is given twice; each stage starts with its own [[stages]] line, or [[nodes]] line."
     if place is None:
         return "Was the file cut short, or is a quote or a bracket left open?"
     line, column = content.split("\n")[int(place[1]) - 1].replace("@", "_"), int(place[2]) - 1
@@ -76,6 +76,8 @@ def refuse_mistakes(document: Node) -> None:
     for stage, keys in [*((stage, STAGE_KEYS) for stage in stage_tables(document)), *nodes]:
         _check_keys(stage, keys)
         for key, entry in stage.get("markov", {}).entries():
+            if key == "states" and not isinstance(entry.value, dict):
+                entry.refuse('name the Markov states by markov.names = ["dry", "wet"]')
             if key not in MARKOV_KEYS:
                 _refuse_misplaced(key, entry)
         _check_entries(stage, "states", dict)

@@ -40,6 +40,7 @@ _MENDS = {
     "<": "A strict inequality has no optimum: write <=",
     ">": "A strict inequality has no optimum: write >=",
     ",": "Write decimals with a point, and each constraint in its own quotes",
+    "%": "Write a percentage as a fraction of 1, such as 0.75",
     "|": "Write an absolute value as abs(x)",
     "(": _PRODUCT,
 }
@@ -196,7 +197,8 @@ class _Parser:
         if (name := _as_declared(token.text, names)) not in names:
             for state in (name, name.partition("[")[0]):
                 if state in states:
-                    self._refuse(token, f'"{state}" is a state: write {state}.in or {state}.out')
+                    earlier = f", or lag({state}, 2) for two stages ago" * ("-" in name.partition("[")[2])
+                    self._refuse(token, f'"{state}" is a state: write {state}.in or {state}.out{earlier}')
             hint = " A stage has t only with repeat or data, and a node has none." * (name == "t")
             self._refuse(token, unknown(name, names, kind) + hint)
         return name

@@ -112,9 +112,13 @@ def _key(name: str) -> str:
     return name if re.fullmatch("[A-Za-z0-9_-]+", name) else _value(name)
 
 
+def _code(character: str) -> str:
+    return f"\\u{code:04x}" if (code := ord(character)) < 2**16 else f"\\U{code:08x}"
+
+
 def _value(value: str | Fraction) -> str:
     """A number goes in quotes if it is a ratio, or longer than other readers of TOML keep."""
     if isinstance(value, str):
-        return escaped(json.dumps(value, ensure_ascii=False), lambda c: f"\\U{ord(c):08x}")
+        return escaped(json.dumps(value, ensure_ascii=False), _code)
     written = readable(value)
     return f'"{written}"' if "/" in written or len(written) > 16 else written
