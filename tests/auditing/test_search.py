@@ -101,11 +101,15 @@ def test_support_fails_at_a_loose_cut_that_is_raised_and_still_valid():
     ]
 
 
-def test_the_rows_do_not_depend_on_the_number_of_jobs():
+def test_the_rows_do_not_depend_on_the_number_of_jobs_or_on_a_cluster():
     problem, cuts = solved("reservoir:T=12,outcomes=4")
     cuts = [raised(cut, 1000 * (k % 17 == 0)) for k, cut in enumerate(cuts[-25:])]
     one, two = (audit_cuts(problem, cuts, jobs=jobs).cuts for jobs in (1, 2))
     assert one == two and {row.verdict for row in one} == {"valid", "invalid"}
+    distributed = pytest.importorskip("distributed")
+    settings = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **settings) as cluster:
+        assert audit_cuts(problem, cuts, scheduler=cluster.scheduler_address).cuts == one
 
 
 @pytest.mark.skipif("DDPCHECK_LONG_AUDITS" not in os.environ, reason="takes minutes")

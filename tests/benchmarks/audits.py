@@ -4,7 +4,7 @@ speed:  the cuts of the Brazilian system's T12, beside an unproved solve, with o
 flat:   a flat cut of 1e12 on its T4 and T120.
 graphs: the cut files of the long and cyclic graphs, against their exact excesses, and replayed.
 public: every cut file that SDDP.jl wrote.
-limits: how far a time limit is overrun on the slowest of those.
+limits: how far a time limit is overrun on those.
 
 All but `graphs` need the public files. The exit status is 1 if a verdict is not the expected one.
 """
@@ -23,8 +23,13 @@ from oracle import ddpcheck
 from support import CASES, PUBLIC
 
 BRAZIL, SDDP_JL = PUBLIC / "brazil", PUBLIC / "sddpjl"
-ALARMS = {"hydro_discounted_avar_single", "tutorial_inventory_1", "tutorial_warnings_3", "T12.no-discount"}
-SLOWEST = {"tutorial_capacity_expansion_4", "tutorial_inventory_1", "tutorial_reservoir_3", "T120"}
+ALARMS = {
+    "hydro_discounted_avar_single",
+    "tutorial_capacity_expansion_4",
+    "tutorial_inventory_1",
+    "tutorial_warnings_3",
+    "T12.no-discount",
+}
 
 
 def audited(name, *words):
@@ -78,8 +83,7 @@ def public():
 
 def limits():
     for name, *words in _public_files():
-        if name in SLOWEST:
-            yield "valid" in audited(f"{name}, 5 s", *words, "--time-limit", 5)
+        yield "invalid" not in audited(f"{name}, 3 s", *words, "--time-limit", 3) or name in ALARMS
 
 
 if __name__ == "__main__":

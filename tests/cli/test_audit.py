@@ -33,6 +33,12 @@ def test_the_cuts_of_an_exact_solve_pass_with_no_tolerance(name, file, tmp_path)
     assert 0 <= Fraction(ran.json["distance"]) < 1e-9
 
 
+def test_workers_that_get_ready_while_the_input_is_read_give_the_same_report():
+    assert (
+        run("audit", PROBLEM, CUTS, "--json", "--jobs", 2).json == run("audit", PROBLEM, CUTS, "--json").json
+    )
+
+
 def test_undecided_cuts_give_status_three():
     ran = run("audit", PROBLEM, CUTS, "--time-limit", "1e-9")
     assert ran.status == 3

@@ -42,3 +42,28 @@ def test_a_long_lp_stops_when_asked(monkeypatch, reason):
     with pytest.raises(reason):
         solver.run_once(highs)
     assert highs.getModelStatus() == HighsModelStatus.kInterrupt
+
+
+def test_a_solve_that_runs_out_of_pivots_is_tried_again_and_then_given_up(monkeypatch):
+    monkeypatch.setattr(solver, "PIVOTS_PER_LINE", 0)
+    stuck, freed = (loaded(instances.reservoir(4, 3)) for _ in range(2))
+    with pytest.raises(Undecided, match="Iteration limit"):
+        solver.run(stuck)
+    monkeypatch.undo()
+    assert solver.run(freed) == "optimal"
+
+
+def test_no_optimum_is_believed_only_when_a_second_attempt_agrees():
+    highs, attempts = loaded(case("reservoir")), []
+    row = highs.getNumRow()
+    highs.addRow(1, 1, 0, [], [])
+
+    def infeasible_twice(h):
+        attempts.append(h)
+        if len(attempts) == 3:
+            h.changeRowBounds(row, 0, 0)
+        h.run()
+
+    assert solver.run(highs, infeasible_twice) == "optimal" and len(attempts) == 3
+    highs.changeRowBounds(row, 1, 1)
+    assert solver.run(highs) == "infeasible"

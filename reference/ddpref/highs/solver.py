@@ -27,6 +27,7 @@ ROUNDING = 1e-12
 # Beyond the loosest tolerance of any retry.
 _PLAIN_TO_SEE = 1e-5
 _LONG_ENTRIES = 5000
+PIVOTS_PER_LINE = 100
 
 BASIC, AT_UPPER = HighsBasisStatus.kBasic.value, HighsBasisStatus.kUpper.value
 _OPTIMAL, _ERROR = HighsModelStatus.kOptimal.value, HighsStatus.kError.value
@@ -76,7 +77,14 @@ def load(matrix: Matrix, highs: Highs | None = None) -> Highs:
         np.zeros(len(matrix.cost), np.int32),
     )
     accepted(status, "the model")
+    _limit_pivots(highs)
     return highs
+
+
+def _limit_pivots(highs: Highs) -> None:
+    """HiGHS can cycle for ever on a small degenerate LP. At the limit it stops, and the next retry begins."""
+    pivots = PIVOTS_PER_LINE * (100 + highs.getNumRow() + highs.getNumCol())
+    configure(highs, {"simplex_iteration_limit": min(pivots, 2**31 - 1)})
 
 
 def configure(highs: Highs, options: dict[str, str | float]) -> None:
@@ -124,6 +132,7 @@ def _verdict(highs: Highs, attempt: Callable[[Highs], object]) -> Status:
     if highs.getModelStatus().value == _OPTIMAL:
         return "optimal"
     opinion: Status | None = None
+    _limit_pivots(highs)
     for options in _RETRIES:
         clock.check()
         highs.clearSolver()
