@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: claims test lint wheel-check
+.PHONY: claims test proofs lint wheel-check
 
 claims: .venv/installed
 	$(BIN)/ddpcheck claims
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto
+
+proofs: .venv/installed-dev
+	cd properties/lean && lake build --wfail
+	$(BIN)/pytest -q -n auto tests/lean
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,1 +1,1 @@
-/-! The verified checker. -/
+import Checker.Axioms

@@ -1,6 +1,6 @@
 """An audit's certificate: written from its rulings, and replayed into the same verdicts with no solver."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ddpcheck.auditing.entries import Entries
@@ -10,8 +10,9 @@ from ddpcheck.auditing.rulings import Ruling, Witness
 from ddpref.formats.cuts import FileCut
 from ddpref.model.cuts import Point
 from ddpref.model.problem import Problem
-from ddpref.proof.certificate import Certificate
+from ddpref.proof.certificate import Ceiling, Certificate
 from ddpref.proof.checker import KINDS
+from ddpref.proof.targets import Target
 from ddpref.proof.verdicts import AuditCertificate, Claim, Question, replay
 
 if TYPE_CHECKING:
@@ -47,6 +48,13 @@ def replayed(
 ) -> list[CutVerdict]:
     """The verdicts that the certificate proves. Raises Refused if any step of it is wrong."""
     proved = replay(problem, [Question(cut.cut, targets_of(cut)) for cut in cuts], certificate, progress)
+    return verdicts_from(problem, cuts, proved)
+
+
+def verdicts_from(
+    problem: Problem, cuts: Sequence[FileCut], proved: Mapping[tuple[int, Target], Ceiling | None]
+) -> list[CutVerdict]:
+    """From what a checker has proved of each cut under each of its meanings."""
     rulings: dict[int, Ruling] = {}
     meanings, (_, unusable) = Meanings(problem, cuts), parts_of(problem, cuts)
     for position, cut in enumerate(cuts):

@@ -9,7 +9,7 @@ from fractions import Fraction
 from importlib import import_module, invalidate_caches
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -19,6 +19,9 @@ from ddpref.model.graph import node_text
 from ddpref.model.numbers import rational
 from ddpref.model.problem import Problem
 from ddpref.runs.options import Options, Rule
+
+if TYPE_CHECKING:
+    from ddpcheck.lean.running import Answer
 
 PROBLEM_HELP = "A .toml or .sof.json file, or a built-in such as inventory:T=96 or portfolio:T=90,n=50."
 SELECT_HELP = "The cut selection rule: none, level1, territory, lml1, level2, level3, ... or module:function."
@@ -61,7 +64,7 @@ def load_problem(source: str, risk: list[str] | None = None, relax: bool = False
     return problem
 
 
-def say_relaxed(problem: Problem) -> dict[str, bool]:
+def say_relaxed(problem: "Problem | Answer") -> dict[str, bool]:
     """Say so in the report if the problem is a relaxation. Returns the JSON key that says the same."""
     if problem.relaxed:
         say("Relaxed: integer variables are continuous here, so this is about the relaxation alone.")

@@ -1,18 +1,28 @@
 """`ddpcheck verify`"""
 
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache, partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from ddpcheck.cli.audit import row_json, say_verdicts
 from ddpcheck.cli.options import Json, ProblemArgument, Relax, Risk, load_problem, say_relaxed
-from ddpcheck.cli.output import Status, emit, plain, say
+from ddpcheck.cli.output import Status, emit, note, plain, say
 from ddpcheck.cli.progress import progress
 from ddpcheck.cli.results import bounds_text
 from ddpref.model.problem import Problem
-from ddpref.proof import checker
+from ddpref.proof import checker as python_checker
 from ddpref.proof.certificate import Refused
+from ddpref.proof.checker import Verdict
+
+if TYPE_CHECKING:
+    from ddpcheck.auditing.rows import CutVerdict
+    from ddpcheck.lean.running import Answer, Source
+
+CHECKER_HELP = "lean is proved sound in Lean, and covers linear problems. It needs Lean, and is built once."
 
 
 def verify(
@@ -21,37 +31,42 @@ def verify(
     cuts: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The cut file, if it is the certificate of an audit.")
     ] = None,
+    checker: Annotated[Literal["python", "lean"], typer.Option(help=CHECKER_HELP)] = "python",
     risk: Risk = None,
     relax: Relax = False,
     as_json: Json = False,
 ) -> Status:
     """Check a certificate in exact arithmetic, solving nothing."""
+    load = cache(partial(load_problem, source, risk, relax))
+    if checker == "python":
+        return _audit(load(), cuts, path, as_json) if cuts else _bounds(load(), source, path, as_json)
+
+    from ddpcheck.lean.building import NoAnswer
+    from ddpcheck.lean.running import Source
+
+    named = Source(source, risk or [], relax, load)
+    try:
+        return _lean_audit(named, cuts, path, as_json) if cuts else _lean_bounds(named, path, as_json)
+    except NoAnswer as reason:
+        note(f"error: {reason}")
+        if as_json:
+            emit({"error": str(reason)})
+        return Status.NO_ANSWER
+
+
+def _bounds(problem: Problem, source: str, path: Path, as_json: bool) -> Status:
     from ddpref.formats.certificates import read_certificate
 
-    if cuts is not None:
-        return _verify_audit(load_problem(source, risk, relax), cuts, path, as_json)
-    problem, certificate = load_problem(source, risk, relax), read_certificate(path)
-    refusal, relaxed = None, say_relaxed(problem)
+    certificate, refusal, relaxed = read_certificate(path), "", say_relaxed(problem)
     try:
         with progress("statements") as update:
-            verdict = checker.verify(problem, certificate, progress=update)
+            verdict = python_checker.verify(problem, certificate, progress=update)
     except Refused as reason:
-        verdict, refusal = checker.Verdict(), str(reason)
-
-    if as_json:
-        proved = {"lower": verdict.lower, "upper": verdict.upper, "infeasible": verdict.infeasible}
-        emit({"verified": refusal is None, **proved, "message": refusal or "", **relaxed})
-    elif refusal is not None:
-        say(f"The certificate is refused: {plain(refusal)}.\nIt proves nothing about {plain(source)}.")
-    elif verdict.infeasible:
-        say("The certificate is verified: the problem is infeasible.")
-    else:
-        say(f"The certificate is verified.\n{bounds_text(verdict.lower, verdict.upper, True, True)}")
-    return Status.OK if refusal is None else Status.FAULT
+        verdict, refusal = Verdict(), str(reason)
+    return _report_bounds(source, verdict, refusal, relaxed, as_json)
 
 
-def _verify_audit(problem: Problem, cut_file: Path, path: Path, as_json: bool) -> Status:
-    """The status is about the certificate: one that proves a cut invalid is itself sound."""
+def _audit(problem: Problem, cut_file: Path, path: Path, as_json: bool) -> Status:
     from ddpcheck.auditing.certificates import replayed
     from ddpref.formats.audit_certificates import read_audit_certificate
     from ddpref.formats.cuts import read_cuts
@@ -63,13 +78,76 @@ def _verify_audit(problem: Problem, cut_file: Path, path: Path, as_json: bool) -
             rows = replayed(problem, cuts, certificate, update)
     except Refused as reason:
         refusal = str(reason)
+    return _report_audit(problem, cut_file, rows, certificate.tolerance, refusal, relaxed, as_json)
 
+
+def _lean_bounds(source: "Source", path: Path, as_json: bool) -> Status:
+    from ddpcheck.lean.running import check
+
+    answer = check(source, path, None, note)
+    for remark in answer.notes:
+        note(f"note: {plain(remark)}")
+    _say_reader(answer)
+    return _report_bounds(source.name, answer.verdict, answer.refusal, say_relaxed(answer), as_json)
+
+
+def _lean_audit(source: "Source", cut_file: Path, path: Path, as_json: bool) -> Status:
+    from ddpcheck.auditing.certificates import verdicts_from
+    from ddpcheck.lean.running import check
+    from ddpref.formats.cuts import read_cuts
+
+    problem = source.load()
+    answer = check(source, path, cuts := read_cuts(cut_file, problem), note)
+    _say_reader(answer)
+    say("Python read the cut file and handed it over, with every number exact.")
+    rows = [] if answer.refusal else verdicts_from(problem, cuts, answer.rulings(problem))
+    return _report_audit(
+        problem, cut_file, rows, answer.tolerance, answer.refusal, say_relaxed(answer), as_json
+    )
+
+
+def _say_reader(answer: "Answer") -> None:
+    if answer.is_handed_over:
+        say("Checked in Lean. Python read the problem and handed it over, with every number exact.")
+    else:
+        say("Checked in Lean, which read the problem and the certificate by itself.")
+
+
+def _report_bounds(
+    source: str, verdict: Verdict, refusal: str, relaxed: dict[str, bool], as_json: bool
+) -> Status:
     if as_json:
-        proved = {"cuts": list(map(row_json, rows)), "tolerance": certificate.tolerance}
+        proved = {"lower": verdict.lower, "upper": verdict.upper, "infeasible": verdict.infeasible}
         emit({"verified": not refusal, **proved, "message": refusal, **relaxed})
     elif refusal:
-        say(f"The certificate is refused: {plain(refusal)}.\nIt proves nothing about {plain(str(cut_file))}.")
+        _say_refused(refusal, source)
+    elif verdict.infeasible:
+        say("The certificate is verified: the problem is infeasible.")
+    else:
+        say(f"The certificate is verified.\n{bounds_text(verdict.lower, verdict.upper, True, True)}")
+    return Status.FAULT if refusal else Status.OK
+
+
+def _report_audit(
+    problem: Problem,
+    cut_file: Path,
+    rows: Sequence["CutVerdict"],
+    tolerance: Fraction,
+    refusal: str,
+    relaxed: dict[str, bool],
+    as_json: bool,
+) -> Status:
+    """The status is about the certificate: one that proves a cut invalid is itself sound."""
+    if as_json:
+        proved = {"cuts": list(map(row_json, rows)), "tolerance": tolerance}
+        emit({"verified": not refusal, **proved, "message": refusal, **relaxed})
+    elif refusal:
+        _say_refused(refusal, cut_file)
     else:
         say("The certificate is verified.")
-        say_verdicts(problem, rows, certificate.tolerance)
+        say_verdicts(problem, rows, tolerance)
     return Status.FAULT if refusal else Status.OK
+
+
+def _say_refused(refusal: str, subject: object) -> None:
+    say(f"The certificate is refused: {plain(refusal)}.\nIt proves nothing about {plain(subject)}.")

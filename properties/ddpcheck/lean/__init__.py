@@ -1,0 +1,1 @@
+"""Running the checker that is proved in Lean."""

@@ -1,0 +1,256 @@
+import Checker.Proofs.Accepted
+
+/-! Accepted points are true. Each point or ray stands for a policy, which mixes those that it rests on.
+
+Points and rays are treated together by multiplying every side and constant by a mass: 1 or 0.
+-/
+
+namespace Checker
+
+variable {K : Type} [OrderedField K] {α : Type} {P : Problem} {C : Certificate}
+
+def Range.HasAt (range : Range) (σ value : K) : Prop :=
+  (∀ a, range.lower = some a → σ * lift a ≤ value) ∧ ∀ b, range.upper = some b → value ≤ σ * lift b
+
+def MeetsAt (rows : Array Row) (σ : K) (z : Decision K) : Prop := ∀ row ∈ rows, row.sides.HasAt σ (dot row.terms z)
+
+def Node.AdmitsAt (node : Node) (σ : K) (z : Decision K) : Prop :=
+  (∀ j, (node.bounds.getD j {}).HasAt σ (z j)) ∧ MeetsAt node.rows σ z
+
+def Problem.FeasibleAt (P : Problem) (σ : K) : (T i : Nat) → Decision K → Policy K → Prop
+  | 0, _, _, _ => True
+  | T + 1, i, x, π => ∀ k ∈ (P.node i).choices,
+    ((∀ s < P.initial.size, π [] k (P.initial.size + s) = x s) ∧
+      (P.node ((P.node i).branch k).next).AdmitsAt σ (π [] k) ∧ MeetsAt ((P.node i).branch k).rows σ (π [] k)) ∧
+    P.FeasibleAt σ T ((P.node i).branch k).next (π [] k) (π.after k)
+
+def Problem.stageCost (P : Problem) (σ : K) (branch : Branch) (z : Decision K) : K :=
+  lift P.sign * (dot branch.objective.terms z + σ * lift branch.objective.constant)
+
+noncomputable def Problem.costAt (P : Problem) (σ : K) : (T i : Nat) → Policy K → K
+  | 0, _, _ => 0
+  | T + 1, i, π => (P.node i).risk fun k =>
+    P.stageCost σ ((P.node i).branch k) (π [] k) + P.costAt σ T ((P.node i).branch k).next (π.after k)
+
+theorem hasAt_one (range : Range) (value : K) : range.HasAt 1 value ↔ range.Has value := by
+  simp [Range.HasAt, Range.Has, Lean.Grind.Semiring.one_mul]
+
+theorem feasibleAt_one (T i : Nat) (x : Decision K) (π : Policy K) : P.FeasibleAt 1 T i x π ↔ P.FeasibleFor T i x π := by
+  induction T generalizing i x π <;>
+    simp only [Problem.FeasibleAt, Problem.FeasibleFor, Problem.Allows, Node.AdmitsAt, Node.Admits, MeetsAt, Meets,
+      hasAt_one, *]
+
+theorem costAt_one (T i : Nat) (π : Policy K) : P.costAt 1 T i π = P.cost T i π := by
+  induction T generalizing i π <;>
+    simp only [Problem.costAt, Problem.cost, Problem.stageCost, Affine.at, Lean.Grind.Semiring.one_mul, *]
+
+section Mixtures
+variable {l : List α} {w σ : α → K} (nonneg : ∀ a ∈ l, 0 ≤ w a)
+
+def mix (l : List α) (w : α → K) (z : α → Decision K) : Decision K := fun j => sum l fun a => w a * z a j
+
+def mixPolicies (l : List α) (w : α → K) (π : α → Policy K) : Policy K := fun history k => mix l w (π · history k)
+
+theorem dot_mix (terms : Terms) (z : α → Decision K) : dot terms (mix l w z) = sum l fun a => w a * dot terms (z a) :=
+  sum_swap ..
+
+include nonneg
+
+theorem hasAt_mix {range : Range} {v : α → K} (h : ∀ a ∈ l, range.HasAt (σ a) (v a)) :
+    range.HasAt (sum l fun a => w a * σ a) (sum l fun a => w a * v a) := by
+  refine ⟨fun end_ there => ?_, fun end_ there => ?_⟩ <;> rw [sum_mul] <;> refine sum_le fun a member => ?_
+  · have := mul_le (nonneg a member) ((h a member).1 end_ there); grind
+  · have := mul_le (nonneg a member) ((h a member).2 end_ there); grind
+
+theorem meetsAt_mix {rows : Array Row} {z : α → Decision K} (h : ∀ a ∈ l, MeetsAt rows (σ a) (z a)) :
+    MeetsAt rows (sum l fun a => w a * σ a) (mix l w z) := fun row listed =>
+  dot_mix row.terms z ▸ hasAt_mix nonneg fun a member => h a member row listed
+
+theorem feasibleAt_mix (T : Nat) {i : Nat} {x : Decision K} {y : α → Decision K} {π : α → Policy K}
+    (start : ∀ s < P.initial.size, x s = mix l w y s) (h : ∀ a ∈ l, P.FeasibleAt (σ a) T i (y a) (π a)) :
+    P.FeasibleAt (sum l fun a => w a * σ a) T i x (mixPolicies l w π) := by
+  induction T generalizing i x y π with
+  | zero => trivial
+  | succ T ih =>
+    intro k choice
+    have each (a) (member : a ∈ l) := h a member k choice
+    refine ⟨⟨fun s state => ?_, ⟨fun j => ?_, ?_⟩, ?_⟩, ?_⟩
+    · exact start s state ▸ sum_congr fun a member => congrArg _ ((each a member).1.1 s state)
+    · exact hasAt_mix nonneg fun a member => (each a member).1.2.1.1 j
+    · exact meetsAt_mix nonneg fun a member => (each a member).1.2.1.2
+    · exact meetsAt_mix nonneg fun a member => (each a member).1.2.2
+    · exact ih (y := (π · [] k)) (π := fun a => (π a).after k) (fun _ _ => rfl) fun a member => (each a member).2
+
+theorem costAt_mix (proper : ∀ i, (P.node i).Proper) (T i : Nat) (π : α → Policy K) :
+    P.costAt (sum l fun a => w a * σ a) T i (mixPolicies l w π) ≤ sum l fun a => w a * P.costAt (σ a) T i (π a) := by
+  induction T generalizing i π with
+  | zero => exact sum_nonneg fun _ _ => by simp only [Problem.costAt]; grind
+  | succ T ih =>
+    refine risk_convex (proper i) l w nonneg _ fun k _ => ?_
+    have now : P.stageCost (sum l fun a => w a * σ a) ((P.node i).branch k) (mixPolicies l w π [] k) =
+        sum l fun a => w a * P.stageCost (σ a) ((P.node i).branch k) (π a [] k) := by
+      rw [Problem.stageCost, mixPolicies, dot_mix, sum_mul, ← sum_add, mul_sum]
+      exact sum_congr fun _ _ => by grind [Problem.stageCost]
+    simp only [Lean.Grind.Semiring.left_distrib, sum_add, now]
+    exact Lean.Grind.OrderedAdd.add_le_right _ (ih _ fun a => (π a).after k)
+
+end Mixtures
+
+theorem contains_ok {range : Range} {isPoint : Bool} {value : Rat} (h : range.contains isPoint value) :
+    range.HasAt (lift (mass isPoint) : K) (lift value) := by
+  simp only [Range.contains, Bool.and_eq_true] at h
+  refine ⟨fun a there => ?_, fun a there => ?_⟩ <;> rw [← lift_mul] <;> apply lift_le <;>
+    cases isPoint <;> simp_all [mass]
+
+theorem checkRows_ok {rows : Array Row} {isPoint : Bool} {values : Array Rat} (h : checkRows rows isPoint values = .ok ()) :
+    MeetsAt rows (lift (mass isPoint) : K) (decision values) := fun row member => by
+  rw [← lift_evaluate]
+  exact contains_ok (Array.all_eq_true'.mp (require_ok.mp h) row member)
+
+theorem checkAdmitted_ok {node : Node} {isPoint : Bool} {values : Array Rat} (h : checkAdmitted node isPoint values = .ok ()) :
+    node.AdmitsAt (lift (mass isPoint) : K) (decision values) := by
+  simp only [checkAdmitted, bind_ok, require_ok, exists_unit, Nat.all_eq_finRange_all, List.all_eq_true] at h
+  refine ⟨fun j => ?_, checkRows_ok h.2⟩
+  by_cases inside : j < node.bounds.size
+  · simpa [inside, decision] using contains_ok (K := K) (h.1 ⟨j, inside⟩ (List.mem_finRange _))
+  · simp [inside, Range.HasAt]
+
+theorem admits_of_check {node : Node} {values : Array Rat} (h : checkAdmitted node true values = .ok ()) :
+    node.Admits (decision (K := K) values) := by
+  simpa only [Node.AdmitsAt, Node.Admits, MeetsAt, Meets, mass, if_true, lift_one, hasAt_one] using checkAdmitted_ok (K := K) h
+
+def Ceiling.mixture (c : Ceiling) (C : Certificate) (next k : Nat) : List (Rat × Ceiling) :=
+  (c.restsOn C next k).toOption.getD []
+
+def policy (P : Problem) (C : Certificate) (i : Nat) (c : Ceiling) : Policy K
+  | [] => fun k => decision (c.moves.getD k default).values
+  | k :: history => fun j =>
+    let next := ((P.node i).branch k).next
+    mix (c.mixture C next k) (lift ·.1) fun part => policy P C next part.2 history j
+
+theorem policy_after (i k : Nat) (c : Ceiling) : (policy (K := K) P C i c).after k =
+    mixPolicies (c.mixture C ((P.node i).branch k).next k) (lift ·.1) (policy P C ((P.node i).branch k).next ·.2) := rfl
+
+/-- What the checker has established about a mixture for a successor that has branches. -/
+structure Mixed (P : Problem) (C : Certificate) (c : Ceiling) (next : Nat) (l : List (Rat × Ceiling))
+    (z : Decision K) : Prop where
+  nonneg : ∀ part ∈ l, (0 : K) ≤ lift part.1
+  listed : ∀ part ∈ l, part.2 ∈ (C.node next).ceilings ∧ part.2.level ≤ c.level - 1
+  whole : (lift (mass c.isPoint) : K) = sum l fun part => lift part.1 * lift (mass part.2.isPoint)
+  state : ∀ s < P.initial.size, z s = mix l (lift ·.1) (decision ·.2.vector) s
+
+theorem moveCost_ok {c : Ceiling} {branch : Branch} {k : Nat} {cost : Rat} (h : moveCost P C c branch k = .ok cost) :
+    let (σ, z) := ((lift (mass c.isPoint) : K), (decision (c.moves.getD k default).values : Decision K))
+    ((∀ s < P.initial.size, z (P.initial.size + s) = decision c.vector s) ∧
+      (P.node branch.next).AdmitsAt σ z ∧ MeetsAt branch.rows σ z) ∧
+    if (P.node branch.next).branches.isEmpty then lift cost = P.stageCost σ branch z
+    else Mixed P C c branch.next (c.mixture C branch.next k) z ∧
+      lift cost = P.stageCost σ branch z + sum (c.mixture C branch.next k) fun part => lift part.1 * lift part.2.value := by
+  simp only [moveCost, bind_ok, require_ok, exists_unit, List.all_eq_true, List.mem_range, beq_iff_eq] at h
+  obtain ⟨start, admitted, rows, h⟩ := h
+  refine ⟨⟨fun s state => congrArg lift (start s state), checkAdmitted_ok admitted, checkRows_ok rows⟩, ?_⟩
+  split <;> rename_i last <;> simp only [last, if_true, if_false, Bool.false_eq_true] at h
+  · simp only [← pure_ok.mp h, lift_mul, lift_add, lift_evaluate, Problem.stageCost]
+  · simp only [bind_ok, pure_ok, require_ok, exists_unit, List.all_eq_true, List.mem_range, beq_iff_eq] at h
+    obtain ⟨mixture, named, whole, state, rfl⟩ := h
+    rw [show c.mixture C branch.next k = mixture by simp [Ceiling.mixture, named, Except.toOption]]
+    refine ⟨⟨fun part member => lift_nonneg (cited_ok named part member).1, fun part member => ?_, ?_, fun s h => ?_⟩, ?_⟩
+    · obtain ⟨index, found⟩ := (cited_ok named part member).2
+      obtain ⟨there, below⟩ := Option.filter_eq_some_iff.mp found
+      exact ⟨Array.mem_of_getElem? there, by simpa using below⟩
+    · rw [← whole, lift_inner]
+    · rw [decision, state s h, lift_inner]; rfl
+    · simp only [lift_mul, lift_add, lift_evaluate, lift_inner, Problem.stageCost]
+
+theorem checkCeiling_ok {i : Nat} {c : Ceiling} (h : checkCeiling P C i c = .ok ()) :
+    (∃ costs : Nat → Rat, (P.node i).riskAbove costs ≤ c.value ∧
+      ∀ k ∈ (P.node i).choices, moveCost P C c ((P.node i).branch k) k = .ok (costs k)) ∧
+    (c.level = 0 → c.isPoint = false → 0 ≤ c.value) := by
+  simp only [checkCeiling, bind_ok, require_ok, exists_unit, decide_eq_true_eq] at h
+  obtain ⟨_, found, enough, circular⟩ := h
+  obtain ⟨costs, rfl, each⟩ := mapM_ok found
+  refine ⟨⟨_, enough, fun k member => ?_⟩, by grind⟩
+  rw [within_ok.mp (each k member)]
+  simp_all [Node.choices]
+
+theorem Accepted.policy_feasible (accepted : Accepted P C) (T : Nat) {i : Nat} {c : Ceiling}
+    (member : c ∈ (C.node i).ceilings) :
+    P.FeasibleAt (lift (mass c.isPoint) : K) T i (decision c.vector) (policy P C i c) := by
+  induction T generalizing i c with
+  | zero => trivial
+  | succ T ih =>
+    intro k choice
+    obtain ⟨_, -, each⟩ := (checkCeiling_ok (accepted.ceilings i c member)).1
+    obtain ⟨allowed, onward⟩ := moveCost_ok (K := K) (each k choice)
+    refine ⟨allowed, ?_⟩
+    split at onward
+    · rename_i last
+      cases T
+      · trivial
+      · intro j h; simp [Node.choices, Array.isEmpty_iff.mp last] at h
+    · obtain ⟨mixed, -⟩ := onward
+      rw [policy_after, mixed.whole]
+      exact feasibleAt_mix mixed.nonneg T mixed.state fun part h => ih (mixed.listed part h).1
+
+theorem mass_nonneg (isPoint : Bool) : (0 : K) ≤ lift (mass isPoint) := lift_nonneg (by cases isPoint <;> decide)
+
+theorem Accepted.policy_within (accepted : Accepted P C) {M : Rat} {e : Nat → Nat → Rat} (remainder : Remainder P M e)
+    (lowest : ∀ i, ∀ c ∈ (C.node i).ceilings, -c.value ≤ M) (T : Nat) {i : Nat} {c : Ceiling}
+    (member : c ∈ (C.node i).ceilings) (deep : c.level ≤ T) :
+    P.costAt (lift (mass c.isPoint) : K) T i (policy P C i c) ≤ lift c.value + lift (mass c.isPoint) * lift (e T i) := by
+  induction T generalizing i c with
+  | zero =>
+    have := (checkCeiling_ok (accepted.ceilings i c member)).2
+    have := lowest i c member
+    have := remainder.start i
+    rw [← lift_mul, ← lift_add]
+    exact lift_nonneg (by cases h : c.isPoint <;> simp only [mass, if_true, Bool.false_eq_true, if_false] <;> grind)
+  | succ T ih =>
+    obtain ⟨r, nonneg, highest, shrinks⟩ := remainder.uniform T i
+    obtain ⟨costs, enough, each⟩ := (checkCeiling_ok (accepted.ceilings i c member)).1
+    refine Std.le_trans (risk_shifted (accepted.proper i) (v := fun k => lift (costs k))
+      (c := lift (mass c.isPoint) * lift r) fun k choice => ?_) ?_
+    · obtain ⟨-, onward⟩ := moveCost_ok (K := K) (each k choice)
+      rw [show policy P C i c [] k = decision (c.moves.getD k default).values from rfl]
+      split at onward
+      · rename_i last
+        have : P.costAt (lift (mass c.isPoint) : K) T ((P.node i).branch k).next ((policy P C i c).after k) = 0 := by
+          cases T
+          · rfl
+          · exact risk_of_last (accepted.proper _) last _
+        have := mul_nonneg (mass_nonneg (K := K) c.isPoint) (lift_nonneg nonneg)
+        grind
+      · obtain ⟨mixed, cost⟩ := onward
+        rw [cost, Lean.Grind.Semiring.add_assoc, policy_after]
+        refine Lean.Grind.OrderedAdd.add_le_right _ ?_
+        rw [mixed.whole, sum_mul, ← sum_add]
+        refine Std.le_trans (costAt_mix mixed.nonneg accepted.proper ..) (sum_le fun part h => ?_)
+        have first := ih (mixed.listed part h).1 (by have := (mixed.listed part h).2; omega)
+        have second := mul_le (mass_nonneg (K := K) part.2.isPoint) (lift_le (highest k choice))
+        have := mul_le (mixed.nonneg part h) (Std.le_trans first (Lean.Grind.OrderedAdd.add_le_right _ second))
+        exact Std.le_trans this (by grind)
+    · have := risk_le_above (K := K) (accepted.proper i) costs
+      have := lift_le (K := K) enough
+      have := mul_le (mass_nonneg (K := K) c.isPoint) (lift_le shrinks)
+      rw [lift_mul] at this; grind
+
+theorem Accepted.point_true (accepted : Accepted P C) {i : Nat} {c : Ceiling} (member : c ∈ (C.node i).ceilings)
+    (isPoint : c.isPoint) {x : Decision K} (start : ∀ s < P.initial.size, x s = decision c.vector s) :
+    P.OneCostsAtMost i x (lift c.value) := by
+  have one : (lift (mass c.isPoint) : K) = 1 := by simp [mass, isPoint]
+  refine ⟨policy P C i c, fun T => ?_, fun ε margin => ?_⟩
+  · have := (feasibleAt_one ..).mp (one ▸ accepted.policy_feasible (K := K) T member)
+    cases T
+    · trivial
+    · intro k choice
+      obtain ⟨⟨passed, others⟩, onward⟩ := this k choice
+      exact ⟨⟨fun s h => start s h ▸ passed s h, others⟩, onward⟩
+  · obtain ⟨M, nonneg, lowest⟩ := exists_large C (·.ceilings) rfl (fun _ c M => -c.value ≤ M)
+      fun _ c _ => ⟨-c.value, fun _ h => h⟩
+    obtain ⟨e, remainder, N, small⟩ := accepted.vanishes nonneg margin i
+    refine ⟨N + c.level, fun T late => ?_⟩
+    have upper := accepted.policy_within (K := K) remainder lowest T member (by omega)
+    have := lift_le (K := K) (small T (by omega))
+    rw [one, costAt_one] at upper; grind
+
+end Checker

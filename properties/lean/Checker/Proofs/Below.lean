@@ -1,0 +1,226 @@
+import Checker.Proofs.Accepted
+
+/-! Accepted cuts and feasibility cuts are true. -/
+
+namespace Checker
+
+variable {K : Type} [OrderedField K] {P : Problem} {C : Certificate} {x z : Decision K} {f : Affine} {parts : Parts}
+
+theorem cheapest_ok {range : Range} {a : Ratio} {b : Rat} {value : K} (h : cheapest range a = .ok b)
+    (inside : range.Has value) : lift a.toRat * lift b ≤ lift a.toRat * value := by
+  unfold cheapest at h
+  split at h
+  · simp [Ratio.toRat, *]; grind
+  · rw [present_ok] at h
+    split at h
+    · exact mul_le (lift_nonneg (Ratio.toRat_nonneg (by omega))) (inside.1 b h)
+    · have := mul_le (lift_nonneg (K := K) (a := -a.toRat) (by have := a.toRat_nonpos (by omega); grind)) (inside.2 b h)
+      simp at this; grind
+
+theorem least_ok {n : Nat} {bounds : Array Range} (h : least n bounds parts = .ok f)
+    (inside : ∀ j, (bounds.getD j {}).Has (z j)) (passed : ∀ s < n, z (n + s) = x s) : f.at x ≤ parts.at z := by
+  have : Inhabited Ratio := ⟨.zero⟩
+  simp only [least, bind_ok, pure_ok] at h
+  obtain ⟨_, lows, rfl⟩ := h
+  obtain ⟨low, rfl, each⟩ := mapM_ok lows
+  have whole : parts.at z = dense (coefficients parts) z + sum parts fun part => lift part.1 * lift part.2.constant := by
+    rw [dense_coefficients, ← sum_add]; exact sum_congr fun _ _ => by grind [Affine.at]
+  have others := sum_le (f := fun j => (lift (low j).toRat : K))
+    (g := fun j => lift ((coefficients parts).getD j .zero).toRat * z j) fun j member => by
+      obtain ⟨b, found, same⟩ := bind_ok.mp (each j member)
+      rw [← pure_ok.mp same, Ratio.toRat_times, lift_mul]
+      exact cheapest_ok found (inside j)
+  have incoming := sum_congr (l := (List.range (coefficients parts).size).filter fun j => n ≤ j && j < n + n)
+    (f := fun j => lift ((coefficients parts).getD j .zero).toRat * x (j - n))
+    (g := fun j => lift ((coefficients parts).getD j .zero).toRat * z j) fun j member => by
+      obtain ⟨-, _, _⟩ : _ ∧ n ≤ j ∧ j < n + n := by simpa using member
+      rw [← passed (j - n) (by omega), show n + (j - n) = j by omega]
+  rw [whole, dense, sum_split fun j => n ≤ j && j < n + n]
+  simp only [Affine.at, dot, sum_map, Ratio.toRat_plus, lift_add, lift_total, Ratio.toRat_times, Ratio.toRat_of,
+    lift_mul, id, incoming]
+  grind
+
+theorem at_zero (f : Affine) : f.at (fun _ => (0 : K)) = lift f.constant := by
+  rw [Affine.at, dot, sum_zero (by grind)]; grind
+
+theorem least_constant {bounds : Array Range} (h : least 0 bounds parts = .ok f)
+    (inside : ∀ j, (bounds.getD j {}).Has (z j)) : lift f.constant ≤ parts.at z :=
+  at_zero (K := K) f ▸ least_ok h inside (by simp)
+
+theorem penalty_ok {row : Row} {y : Rat} {part : Rat × Affine} (h : penalty row y = .ok part)
+    (holds : row.sides.Has (dot row.terms z)) : lift part.1 * part.2.at z ≤ 0 := by
+  unfold penalty at h
+  split at h
+  · rw [← pure_ok.mp h]; simp; grind
+  · simp only [bind_ok, pure_ok, present_ok] at h
+    obtain ⟨side, there, rfl⟩ := h
+    simp only [Affine.at, lift_neg]
+    split at there
+    · have := mul_le (lift_nonneg (K := K) (a := y) (by grind)) (holds.1 _ there); grind
+    · have := mul_le (lift_nonneg (K := K) (a := -y) (by grind)) (holds.2 _ there); simp at this; grind
+
+theorem relaxed_ok {n : Nat} {node : Node} {rows : Array Row} {limits : Nat → Option Affine} {m : Multipliers}
+    (h : relaxed n node rows limits m parts = .ok f) (admitted : node.Admits z) (meets : Meets rows z)
+    (fenced : ∀ index limit, limits index = some limit → limit.at z ≤ 0) (passed : ∀ s < n, z (n + s) = x s) :
+    f.at x ≤ parts.at z := by
+  simp only [relaxed, bind_ok] at h
+  obtain ⟨penalties, found, fences, named, h⟩ := h
+  have lower := least_ok h admitted.1 passed
+  have : Parts.at penalties z ≤ 0 := sum_nonpos fun part member => by
+    obtain ⟨⟨index, y⟩, -, h⟩ := mapM_from found part member
+    simp only [bind_ok, present_ok] at h
+    obtain ⟨row, there, h⟩ := h
+    refine penalty_ok h ?_
+    split at there
+    · exact admitted.2 row (Array.mem_of_getElem? there)
+    · exact meets row (Array.mem_of_getElem? there)
+  have : Parts.at fences z ≤ 0 := sum_nonpos fun part member => by
+    obtain ⟨nonneg, index, there⟩ := cited_ok named part member
+    have := mul_le (lift_nonneg nonneg) (fenced index _ there); grind
+  simp only [Parts.at, sum_append] at *
+  grind
+
+/-- The successor's statements hold at `z`, with `later` for the cost after it. -/
+structure Pool.Holds (pool : Pool) (P : Problem) (next : Nat) (z : Decision K) (later : K) : Prop where
+  cuts : ∀ index cut, pool.cuts next index = some cut → cut.at z ≤ later
+  limits : ∀ index limit, pool.limits next index = some limit → limit.at z ≤ 0
+  last : (P.node next).branches.isEmpty → 0 ≤ later
+
+theorem branchBound_ok {pool : Pool} {share : Rat} {branch : Branch} {m : Multipliers} {later : K}
+    (h : branchBound P pool share branch m = .ok f) (nonneg : 0 ≤ share) (allowed : P.Allows branch x z)
+    (holds : pool.Holds P branch.next z later) :
+    f.at x ≤ lift share * (lift P.sign * branch.objective.at z + later) := by
+  simp only [branchBound, bind_ok, require_ok, exists_unit] at h
+  obtain ⟨mixture, named, whole, h⟩ := h
+  have lower := relaxed_ok h allowed.2.1 allowed.2.2 holds.limits allowed.1
+  have : Parts.at mixture z ≤ lift share * later := by
+    have each := cited_ok named
+    by_cases last : (P.node branch.next).branches.isEmpty
+    · rw [Parts.at, sum_zero fun part member => by simpa [last] using each part member]
+      exact mul_nonneg (lift_nonneg nonneg) (holds.last last)
+    · simp only [last, Bool.false_or, beq_iff_eq] at whole each
+      rw [← whole, lift_inner_one, sum_mul]
+      refine sum_le fun part member => ?_
+      obtain ⟨nonneg, index, there⟩ := each part member
+      exact mul_le (lift_nonneg nonneg) (holds.cuts index _ there)
+  simp only [Parts.at, sum_cons, lift_mul] at *
+  grind
+
+theorem checkWeights_ok {node : Node} {beta : Rat} {q : Array Rat} (h : checkWeights node beta q = .ok ()) :
+    node.Reweighs beta (decision (K := K) q) := by
+  simp only [checkWeights, bind_ok, require_ok, exists_unit, List.all_eq_true, decide_eq_true_eq, beq_iff_eq] at h
+  obtain ⟨nonneg, capped, whole⟩ := h
+  refine ⟨fun k member => ⟨lift_nonneg (nonneg k member), lift_mul (K := K) .. ▸ lift_le (capped k member)⟩, ?_⟩
+  rw [← lift_discount, ← whole, lift_inner_one]; rfl
+
+theorem checkDerivation_ok {pool : Pool} {share : Rat} {i : Nat} {d : Derivation}
+    (h : checkDerivation P pool share i d = .ok ()) (nonneg : 0 ≤ share) (proper : (P.node i).Proper)
+    (admitted : (P.node i).Admits x) (fenced : ∀ index limit, pool.limits i index = some limit → limit.at x ≤ 0)
+    (z : Nat → Decision K) (later : Nat → K) (onward : ∀ k ∈ (P.node i).choices,
+      P.Allows ((P.node i).branch k) x (z k) ∧ pool.Holds P ((P.node i).branch k).next (z k) (later k)) :
+    ∃ q, (P.node i).Permits q ∧ d.cut.at x ≤ lift share * sum (P.node i).choices fun k =>
+      q k * (lift P.sign * ((P.node i).branch k).objective.at (z k) + later k) := by
+  simp only [checkDerivation, bind_ok, require_ok, exists_unit, beq_iff_eq, decide_eq_true_eq] at h
+  obtain ⟨counted, _, weighed, _, found, room, h, enough⟩ := h
+  have permits := permits_mixed (K := K) proper ((P.node i).measure.zip d.tails) (·.1) (decision ·.2)
+    (List.map_fst_zip (by omega)) fun pair member => checkWeights_ok (by simpa using mapM_all weighed pair member)
+  simp only [decision, ← lift_inner] at permits
+  refine ⟨_, permits, ?_⟩
+  obtain ⟨part, rfl, each⟩ := mapM_ok found
+  have lower := relaxed_ok (x := fun _ => 0) h admitted (by simp [Meets]) fenced (by simp)
+  have room := lift_nonneg (K := K) enough
+  simp only [at_zero, Parts.at, sum_cons, sum_map, lift_neg, lift_one] at lower
+  refine Std.le_trans (b := sum (P.node i).choices fun k => lift (part k).1 * (part k).2.at x) (by grind) ?_
+  rw [mul_sum]
+  refine sum_le fun k member => ?_
+  have h := within_ok.mp (each k member)
+  have weight := permits.nonneg k member
+  generalize inner ((P.node i).measure.zip d.tails) (·.1.share) (·.2.getD k 0) = q at h weight ⊢
+  split at h
+  · simp only [← pure_ok.mp h, ‹q = 0›, lift_zero]; grind
+  · obtain ⟨bound, h, same⟩ := bind_ok.mp h
+    have := mul_le weight (branchBound_ok h nonneg (onward k member).1 (onward k member).2)
+    rw [← pure_ok.mp same]; grind
+
+theorem Problem.Feasible.step {i k : Nat} {π : Policy K} (h : P.Feasible i x π) (member : k ∈ (P.node i).choices) :
+    P.Allows ((P.node i).branch k) x (π [] k) ∧ P.Feasible ((P.node i).branch k).next (π [] k) (π.after k) :=
+  ⟨(h 1 k member).1, fun T => (h (T + 1) k member).2⟩
+
+theorem pooled {listed : Array Derivation} {index : Nat} {p : Derivation → Bool}
+    (h : (listed[index]?.filter p).map (·.cut) = some f) : ∃ d ∈ listed, p d ∧ d.cut = f := by
+  obtain ⟨d, found, same⟩ := Option.map_eq_some_iff.mp h
+  obtain ⟨there, holds⟩ := Option.filter_eq_some_iff.mp found
+  exact ⟨d, Array.mem_of_getElem? there, holds, same⟩
+
+theorem Accepted.limit_true (accepted : Accepted P C) {i : Nat} {d : Derivation} (member : d ∈ (C.node i).limits)
+    {π : Policy K} (admitted : (P.node i).Admits x) (feasible : P.Feasible i x π) : d.cut.at x ≤ 0 := by
+  induction level : d.level using Nat.strongRecOn generalizing i d x π with | _ n ih
+  have lower {j index : Nat} {limit : Affine} {z : Decision K} {ρ : Policy K} (admitted : (P.node j).Admits z)
+      (feasible : P.Feasible j z ρ)
+      (h : ((C.node j).limits[index]?.filter (·.level < d.level)).map (·.cut) = some limit) : limit.at z ≤ 0 := by
+    obtain ⟨other, member, below, rfl⟩ := pooled h
+    exact ih other.level (by grind) member admitted feasible rfl
+  obtain ⟨_, -, h⟩ := checkDerivation_ok (accepted.limits i d member) (by decide) (accepted.proper i) admitted
+    (fun _ _ => lower admitted feasible) (π []) (fun _ => 0) fun k member =>
+      have ⟨allowed, onward⟩ := feasible.step member
+      ⟨allowed, by simp, fun _ _ => lower allowed.2.1 onward, by grind⟩
+  rw [lift_zero] at h; grind
+
+theorem Accepted.cost_of_last (accepted : Accepted P C) {i : Nat} (last : (P.node i).branches.isEmpty) (T : Nat)
+    (π : Policy K) : P.cost T i π = 0 := by
+  cases T
+  · rfl
+  · exact risk_of_last (accepted.proper i) last _
+
+theorem Accepted.cut_within (accepted : Accepted P C) {M : Rat} {e : Nat → Nat → Rat} (remainder : Remainder P M e)
+    (circular : ∀ i, ∀ d ∈ (C.node i).cuts, d.level = 0 → ∀ x : Decision K, (P.node i).Admits x → d.cut.at x ≤ lift M)
+    (T : Nat) {i : Nat} {d : Derivation} (member : d ∈ (C.node i).cuts) (deep : d.level ≤ T) {π : Policy K}
+    (admitted : (P.node i).Admits x) (feasible : P.Feasible i x π) : d.cut.at x ≤ P.cost T i π + lift (e T i) := by
+  induction T generalizing i d x π with
+  | zero =>
+    have := circular i d member (by omega) x admitted
+    have := lift_le (K := K) (remainder.start i)
+    simp only [Problem.cost]; grind
+  | succ T ih =>
+    obtain ⟨c, nonneg, highest, shrinks⟩ := remainder.uniform T i
+    obtain ⟨_, h, -⟩ := bind_ok.mp (accepted.cuts i d member)
+    have fenced {j index : Nat} {limit : Affine} {z : Decision K} {ρ : Policy K} (admitted : (P.node j).Admits z)
+        (feasible : P.Feasible j z ρ) (h : (C.node j).limits[index]?.map (·.cut) = some limit) : limit.at z ≤ 0 := by
+      obtain ⟨other, there, rfl⟩ := Option.map_eq_some_iff.mp h
+      exact accepted.limit_true (Array.mem_of_getElem? there) admitted feasible
+    obtain ⟨q, permits, lower⟩ := checkDerivation_ok h (by decide) (accepted.proper i) admitted
+      (fun _ _ => fenced admitted feasible) (π [])
+      (fun k => P.cost T ((P.node i).branch k).next (π.after k) + lift c) fun k member => by
+        obtain ⟨allowed, onward⟩ := feasible.step member
+        refine ⟨allowed, fun _ _ h => ?_, fun _ _ => fenced allowed.2.1 onward, fun last => ?_⟩
+        · obtain ⟨other, listed, below, rfl⟩ := pooled h
+          have := ih listed (by grind) allowed.2.1 onward
+          have := lift_le (K := K) (highest k member)
+          grind
+        · have := lift_nonneg (K := K) nonneg
+          rw [accepted.cost_of_last last]; grind
+    rw [lift_one, Lean.Grind.Semiring.one_mul] at lower
+    refine Std.le_trans lower (Std.le_trans (permits.shifted (c := lift c) fun k _ => ?_)
+      (Lean.Grind.OrderedAdd.add_le_right _ (lift_mul (K := K) .. ▸ lift_le shrinks)))
+    grind
+
+theorem Accepted.cut_true (accepted : Accepted P C) {i : Nat} {d : Derivation} (member : d ∈ (C.node i).cuts)
+    (admitted : (P.node i).Admits x) {v : K} (under : v ≤ d.cut.at x) : P.AllCostAtLeast i x v := by
+  intro π feasible ε margin
+  obtain ⟨M, nonneg, circular⟩ := exists_large C (·.cuts) rfl
+    (fun i d M => d.level = 0 → ∀ x : Decision K, (P.node i).Admits x → d.cut.at x ≤ lift M) fun i d member => by
+      obtain ⟨_, -, h⟩ := bind_ok.mp (accepted.cuts i d member)
+      cases found : least 0 (P.node i).bounds [(-1, d.cut)] with
+      | error => exact ⟨0, fun _ _ zero => by simp [found, zero, Except.isOk, Except.toBool] at h⟩
+      | ok f =>
+        refine ⟨-f.constant, fun M large _ x admitted => ?_⟩
+        have lower := least_constant found admitted.1
+        have upper := lift_le (K := K) large
+        simp [Parts.at] at lower upper; grind
+  obtain ⟨e, remainder, N, small⟩ := accepted.vanishes nonneg margin i
+  refine ⟨N + d.level, fun T late => ?_⟩
+  have := accepted.cut_within remainder circular T member (by omega) admitted feasible
+  have := lift_le (K := K) (small T (by omega))
+  grind
+
+end Checker

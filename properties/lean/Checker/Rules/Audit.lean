@@ -1,0 +1,62 @@
+import Checker.Rules.Verify
+
+/-! The rule for a verdict on a cut from a file. One true statement settles it. -/
+
+namespace Checker
+
+/-- A statement of the question's node, by position. `values` show that the node can end at the point. -/
+inductive Ground
+  | cut (index : Nat)
+  | limit (index : Nat)
+  | point (index : Nat) (values : Array Rat)
+
+/-- Whether `cut` passes the cost after `node` by more than `allowance`, taken at the sizes of the variables. -/
+structure Question where
+  node : Nat
+  cut : Affine
+  allowance : Affine
+  ground : Ground
+  label : String
+
+inductive Ruling
+  | valid
+  | invalid (values : Array Rat) (cost : Rat)
+
+/-- An affine function under the allowance. It touches it where `cut - proved` comes nearest to passing it. -/
+def tangent (bounds : Array Range) (q : Question) (proved : Affine) : Affine :=
+  let rates := coefficients [(1, q.cut), (-1, proved)]
+  let slope (j : Nat) (weight : Rat) : Rat :=
+    let range := bounds.getD j {}
+    if range.lower.any (0 < ·) then weight
+    else if range.upper.any (· < 0) then -weight
+    else max (-weight) (min weight (rates.getD j .zero).toRat)
+  { q.allowance with terms := q.allowance.terms.map fun (j, weight) => (j, slope j weight) }
+
+def checkQuestion (P : Problem) (C : Certificate) (q : Question) : Check Ruling := do
+  let (node, true_, missing) := (P.node q.node, C.node q.node, "the statement that it cites is not there")
+  match q.ground with
+  | .cut index =>
+    let proved := (← present true_.cuts[index]? missing).cut
+    let reason := "it passes the proved cut by more than the tolerance"
+    require (q.allowance.terms.all (0 ≤ ·.2)) "the tolerance is negative"
+    let room ← present (least 0 node.bounds [(1, proved), (1, tangent node.bounds q proved), (-1, q.cut)]).toOption reason
+    require (0 ≤ room.constant) reason
+    return .valid
+  | .limit index =>
+    let limit := (← present true_.limits[index]? missing).cut
+    require (limit.terms.all (·.2 == 0) && 0 < limit.constant) "the feasibility cut does not exclude every state"
+    return .valid
+  | .point index values =>
+    let point ← present (true_.ceilings[index]?.filter (·.isPoint)) missing
+    checkAdmitted node true values
+    require ((List.range P.initial.size).all fun s => values.getD s 0 == point.vector.getD s 0)
+      "its variables do not end in the state of its point"
+    require (point.value + q.allowance.value (values.map fun a => if a < 0 then -a else a) < q.cut.value values)
+      "it does not pass the point by more than the tolerance"
+    return .invalid values point.value
+
+def audit (P : Problem) (C : Certificate) (questions : List Question) : Check (List (Question × Ruling)) := do
+  checkStatements P C
+  questions.mapM fun q => do return (q, ← within (fun _ => q.label) (checkQuestion P C q))
+
+end Checker
