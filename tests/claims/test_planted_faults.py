@@ -175,7 +175,7 @@ def test_an_engine_that_never_improves_refutes_the_enclosure(monkeypatch):
     rising = chain(paying(lambda before, after: after, lambda before, after: after >= before + 1), lower=0)
     problem = replace(rising, edges={None: {"1": Fraction(1)}, "1": {"1": Fraction(1, 2)}})
     [stuck] = judge(problem, Scope("lml1", passes="backward", only="enclosure")).refuted
-    assert "did not shrink" in stuck.witness.message
+    assert "shrank by under 1%" in stuck.witness.message
 
 
 def test_a_cut_above_a_proved_point_refutes_the_enclosure():

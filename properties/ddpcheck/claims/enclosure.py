@@ -35,7 +35,7 @@ def enclosure(trial: Trial) -> Checks:
         if not result.proved or result.status not in ("optimal", "within_gap"):
             if not _has_stalled(result):
                 raise Undecided(result.message)
-            yield f"the gap of the {engine} engine did not shrink in its last {ITERATIONS // 2} iterations"
+            yield f"the {engine} engine's gap shrank by under 1% in its last {ITERATIONS // 2} iterations"
         yield True
 
 
