@@ -10,15 +10,13 @@ All but `graphs` need the public files. The exit status is 1 if a verdict is not
 """
 
 import json
-import os
 import sys
-import tempfile
 from collections import Counter
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
-from oracle import ddpcheck
+from measuring import ddpcheck, main
 
 from support import CASES, PUBLIC
 
@@ -87,10 +85,4 @@ def limits():
 
 
 if __name__ == "__main__":
-    measurements = {"speed": speed, "flat": flat, "graphs": graphs, "public": public, "limits": limits}
-    if not sys.argv[1:] or not measurements.keys() >= set(sys.argv[1:]):
-        sys.exit(__doc__)
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        outcomes = [outcome for name in sys.argv[1:] for outcome in measurements[name]()]
-    sys.exit(not all(outcomes))
+    main(__doc__, speed, flat, graphs, public, limits)

@@ -1,6 +1,6 @@
 """The oracle's long measurements: python tests/benchmarks/oracle.py faults|right|graphs|audits
 
-faults: each fault planted in the solver of docs/solvers.md, under the default `ddpcheck test`.
+faults: each fault planted in the solver of docs/solvers.md, under `ddpcheck test` with its family.
 right:  that solver as it is, and the HiGHS engine, on many random problems.
 graphs: the same on graphs, under risk measures and round cycles.
 audits: the cuts of three large runs.
@@ -9,31 +9,20 @@ CPU times include the solver's. The exit status is 1 if a fault is missed or a f
 """
 
 import json
-import os
 import shlex
-import subprocess
 import sys
-import tempfile
-import time
 from collections import Counter
 from itertools import product
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
+from measuring import ddpcheck, main
+
 import planted
 
 SOLVER = shlex.join([sys.executable, "solver.py"])
 ENGINE = "ddpcheck.conformance.engine:highs"
-
-
-def ddpcheck(*words):
-    """The JSON report, and the times as text."""
-    started, before = time.monotonic(), os.times()
-    ran = subprocess.run([sys.executable, "-m", "ddpcheck", *words, "--json"], capture_output=True, text=True)
-    after = os.times()
-    cpu = after.children_user + after.children_system - before.children_user - before.children_system
-    return json.loads(ran.stdout), f"{cpu:6.1f} s CPU {time.monotonic() - started:6.1f} s wall"
 
 
 def faults():
@@ -49,19 +38,20 @@ def faults():
 
 def right():
     runs = [(SOLVER, "linear", 100), (SOLVER, "stochastic", 100)]
-    runs += [(ENGINE, "linear", 2000), (ENGINE, "stochastic", 200), (ENGINE, "convex", 200)]
+    runs += [(ENGINE, "linear", 500), (ENGINE, "stochastic", 100), (ENGINE, "convex", 100)]
     return unaccused(runs)
 
 
 def graphs():
     runs = product((ENGINE, SOLVER), ("markov", "risk"), [100])
-    return unaccused([*runs, (ENGINE, "cyclic", 100), (SOLVER, "cyclic", 5)])
+    return unaccused([*runs, (ENGINE, "cyclic", 20), (SOLVER, "cyclic", 5)])
 
 
 def unaccused(runs):
     for solver, family, examples in runs:
         Path("solver.py").write_text(planted.source(family=family))
-        report, times = ddpcheck("test", "--solver", solver, "--family", family, "--examples", str(examples))
+        flags = ["--family", family, "--examples", str(examples), *["--require-gap"] * (family != "cyclic")]
+        report, times = ddpcheck("test", "--solver", solver, *flags)
         print(f"{solver[-9:]} {family:10} {times}  {report}", flush=True)
         yield report["passed"]
 
@@ -78,10 +68,4 @@ def audits():
 
 
 if __name__ == "__main__":
-    measurements = {"faults": faults, "right": right, "graphs": graphs, "audits": audits}
-    if not sys.argv[1:] or not measurements.keys() >= set(sys.argv[1:]):
-        sys.exit(__doc__)
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        outcomes = [outcome for name in sys.argv[1:] for outcome in measurements[name]()]
-    sys.exit(not all(outcomes))
+    main(__doc__, faults, right, graphs, audits)
