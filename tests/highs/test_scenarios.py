@@ -36,6 +36,16 @@ def test_random_sides_costs_and_coefficients_are_weighed_by_chance_and_discount(
     assert (result.status, result.lower) == ("optimal", value)
 
 
+def test_outcomes_that_share_a_model_keep_their_own_constant_costs():
+    model = Model("min")
+    first, second = model.stage(), model.stage()
+    first.cost(first.state("stock", initial=0, lower=1, upper=1).outgoing)
+    stock, fee = second.state("stock", lower=0, upper=0), second.random("fee", [100, 0, 20])
+    second.cost(fee - 2 * stock.incoming)
+    engine = Engine(model.problem(), Options())
+    assert [engine.iterate().bound for _ in range(2)] == pytest.approx([1 + 120 / 3 - 2] * 2)
+
+
 def test_simulated_costs_follow_the_chances_and_the_discount():
     engine = Engine(buying([2, 10], [0.75, 0.25], discount=0.5), Options())
     for _ in range(5):
