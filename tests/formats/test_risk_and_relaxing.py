@@ -39,6 +39,18 @@ def test_a_named_measure_beats_the_nodes_own_which_beats_the_whole_problems(give
     assert (again, again.notes) == (problem, ())
 
 
+@pytest.mark.parametrize("file", ["a.toml", "a.sof.json"])
+def test_a_markov_stage_stands_for_its_nodes_and_a_node_named_too_wins(file, tmp_path):
+    lattice = '[stages]\nrepeat = 12\nmarkov = { names = ["dry", "wet"], transition = [0.5, 0.5] }'
+    write_problem(problem_from_toml(lattice), path := tmp_path / file)
+    problem = load(path, risk={"(1, wet)": "avar(0.5)", 1: "worst", "2": "worst"})
+    expected = {"(1, dry)": "worst", "(1, wet)": "avar(0.5)", "(2, dry)": "worst", "(2, wet)": "worst"}
+    assert ({name: risk_text(risk) for name, risk in problem.risk.items()}, problem.notes) == (expected, ())
+    assert len(load(path, risk={"12": "worst"}).notes) == 1
+    with pytest.raises(InputError, match='"13"'):
+        load(path, risk={"13": "worst"})
+
+
 def test_a_measure_weighs_what_follows_its_node():
     # After either first node the worst is dry at 20; the root still takes the mean.
     assert solve(problem_from_toml(MARKOV + 'risk = "worst"')).lower == F("0.2") * 10 + F("0.8") * 2 + 20

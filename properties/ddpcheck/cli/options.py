@@ -46,7 +46,8 @@ Risk = Annotated[
     typer.Option(
         "--risk",
         metavar="[NODE=]MEASURE",
-        help='A risk measure such as "3/4*mean + 1/4*avar(0.2)", for every node or for one. Repeatable.',
+        help='A risk measure such as "3/4*mean + 1/4*avar(0.2)", for every node, or for one node or '
+        "Markov stage. Repeatable.",
     ),
 ]
 Relax = Annotated[bool, typer.Option("--relax", help="Make integer variables continuous.")]

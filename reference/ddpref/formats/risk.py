@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
+from ddpref.formats.shorthand.lattice import is_of_stage
 from ddpref.model.errors import InputError, suggestion
 from ddpref.model.graph import Edges
 from ddpref.model.numbers import ONE, ROUNDING, ZERO, rational, readable
@@ -80,12 +81,20 @@ def risk_text(risk: Risk) -> str:
 
 
 def with_risk(problem: Problem, measures: Mapping[str | None, str]) -> Problem:
-    """Measures by the name of their node, and under None for the rest. They replace the problem's own."""
+    """Measures by the name of a node or a Markov stage, and under None for the rest.
+
+    They replace the problem's own. A node's wins over its stage's.
+    """
     given = {name: parse_risk(text) for name, text in measures.items()}
     everywhere = {stage.name: given[None] for stage in problem.stages} if None in given else {}
-    named = {name: risk for name, risk in given.items() if name is not None}
-    notes = [note for name in named for note in idle_notes([name], problem.edges)]
-    return replace(problem, risk={**problem.risk, **everywhere, **named}, notes=(*problem.notes, *notes))
+    nodes = dict.fromkeys(stage.name for stage in problem.stages)
+    named: dict[str, Risk] = {}
+    notes = list(problem.notes)
+    for name in sorted((name for name in given if name is not None), key=nodes.__contains__):
+        meant = [name] if name in nodes else [node for node in nodes if is_of_stage(node, name)] or [name]
+        named |= dict.fromkeys(meant, given[name])
+        notes += idle_notes(meant, problem.edges)
+    return replace(problem, risk={**problem.risk, **everywhere, **named}, notes=tuple(notes))
 
 
 def idle_notes(names: Sequence[str], edges: Edges) -> list[str]:

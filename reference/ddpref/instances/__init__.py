@@ -26,9 +26,9 @@ def load(
 ) -> Problem:
     """The problem in a file, or a built-in one such as `inventory:T=600`. A file of that name comes first.
 
-    `risk` is a measure for the whole problem, or measures by the name of their node, with None for the rest.
-    A measure named here wins over the node's own in the file, and that over one for the whole problem.
-    `relax` makes integer variables continuous.
+    `risk` is a measure for the whole problem, or a dict of them by node or Markov stage, with None for the
+    rest. A measure named here wins over the node's own in the file, and that over one for the whole
+    problem. `relax` makes integer variables continuous.
     """
     named: dict[str | None, str | None] = dict(risk) if isinstance(risk, Mapping) else {None: risk}
     problem = _loaded(source, named.pop(None, None), relax)

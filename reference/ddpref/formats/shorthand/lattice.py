@@ -36,6 +36,11 @@ def node_names(stage: str, states: Sequence[str] | None) -> list[str]:
     return [stage] if states is None else [f"({stage}, {state})" for state in states]
 
 
+def is_of_stage(node: str, stage: str) -> bool:
+    """Whether the node is named as one of the stage's Markov states. The name is all that a file keeps."""
+    return node.startswith(f"({stage}, ") and node.endswith(")")
+
+
 class Lattice:
     def __init__(self) -> None:
         self.edges: dict[str | None, dict[str, Fraction]] = {None: {}}
