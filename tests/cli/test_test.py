@@ -146,7 +146,8 @@ def test_skipping_everything_is_no_answer():
 
 def test_the_commands_defaults_are_the_librarys():
     shown = " ".join(run("test", "--help").out.split())
-    assert f"[default: {suite.EXAMPLES};" in shown and f"[default: {examiner.TIMEOUT:g}]" in shown
+    assert f"[default: {suite.EXAMPLES}, or {suite.CYCLIC_EXAMPLES} cyclic ones]" in shown
+    assert f"[default: {examiner.TIMEOUT:g}]" in shown
     assert Fraction("1e-6") == examiner.TOLERANCE and "[default: 1e-6]" in shown
 
 

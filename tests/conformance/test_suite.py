@@ -30,6 +30,16 @@ def test_the_solver_in_the_docs_passes(family):
     assert report.checked["cuts"] == report.problems == len(FAMILIES[family]) + examples
 
 
+@pytest.mark.parametrize(
+    ("family", "examples", "drawn"), [("markov", None, 100), ("cyclic", None, 20), ("cyclic", 100, 100)]
+)
+def test_fewer_cyclic_problems_are_drawn_unless_a_number_is_given(family, examples, drawn):
+    totals = []
+    setup = Setup(lambda request: {}, family)
+    run_suite(setup, examples=examples, progress=lambda done, total, detail: totals.append(total))
+    assert totals[0] == len(FAMILIES[family]) + drawn
+
+
 @pytest.mark.parametrize("name", ["one-node-for-ever", "markov-cycle", "risk-round-a-cycle"])
 def test_the_highs_engine_passes_round_a_cycle(name):
     report = run_suite(Setup(engine.highs), problem=POINTED[name])

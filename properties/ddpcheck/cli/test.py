@@ -32,6 +32,7 @@ STARTUP_HELP = "More seconds for the first answer after a start.  [default: 4 ti
 FAMILY_HELP = (
     "The kind of problems to ask. Without it: linear ones, and a few stochastic ones that only warn."
 )
+EXAMPLES_HELP = "How many random problems follow the pointed ones.  [default: 100, or 20 cyclic ones]"
 REMARKS_SHOWN = 5
 
 
@@ -44,9 +45,7 @@ def test(
     require_gap: Annotated[
         bool, typer.Option("--require-gap", help="An open gap on a stochastic problem is a fault.")
     ] = False,
-    examples: Annotated[
-        int, typer.Option(metavar="N", min=0, help="How many random problems follow the pointed ones.")
-    ] = 100,
+    examples: Annotated[int | None, typer.Option(metavar="N", min=0, help=EXAMPLES_HELP)] = None,
     seed: Seed = 0,
     jobs: Annotated[int, typer.Option(metavar="J", min=1, help="How many solvers run at once.")] = 1,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where failures are saved.")] = Path(

@@ -14,7 +14,7 @@ from ddpcheck.conformance.examiner import TIMEOUT, TOLERANCE, Setup, Solver
 from ddpcheck.conformance.faults import CHECKS
 from ddpcheck.conformance.remarks import counted, on_the_glance
 from ddpcheck.conformance.saving import description, save
-from ddpcheck.conformance.suite import EXAMPLES, Report, run_suite
+from ddpcheck.conformance.suite import Report, run_suite
 from ddpref.model.numbers import Number
 from ddpref.runs.options import function_name, require_choice
 
@@ -23,7 +23,7 @@ def parametrize_with_checks(
     solver: Solver,
     *,
     family: str | None = None,
-    examples: int = EXAMPLES,
+    examples: int | None = None,
     seed: int = 0,
     tolerance: Number = TOLERANCE,
     timeout: float = TIMEOUT,

@@ -17,7 +17,8 @@ from ddpref.highs.threads import own_pool
 from ddpref.model.problem import Problem
 from ddpref.runs.failures import Undecided
 
-EXAMPLES = 100
+# A cyclic problem has no finite tree, and takes about ten times as long to judge as another.
+EXAMPLES, CYCLIC_EXAMPLES = 100, 20
 SHRINK_SECONDS = 20.0
 Progress = Callable[[int, int, str], None]
 
@@ -68,7 +69,7 @@ class _Item(NamedTuple):
 def run_suite(
     setup: Setup,
     *,
-    examples: int = EXAMPLES,
+    examples: int | None = None,
     seed: int = 0,
     jobs: int = 1,
     problem: Problem | None = None,
@@ -80,6 +81,8 @@ def run_suite(
     It stops at the first problem that fails, or with `keep_going` at the first that hangs. After Ctrl-C
     the report has the answers so far.
     """
+    if examples is None:
+        examples = CYCLIC_EXAMPLES if setup.family == "cyclic" else EXAMPLES
     setup = replace(setup, cycle_seconds=None) if problem else setup
     agenda = iter([_Item(problem, "the given problem")]) if problem else _agenda(setup.family, examples, seed)
     total = 1 if problem else examples + sum(map(len, map(pointed_problems, _families(setup.family))))
