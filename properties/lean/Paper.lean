@@ -1,4 +1,6 @@
 import Paper.Counterexamples
+import Paper.Faces
+import Paper.Instance
 
 /-! Each statement of `Paper/Statements.lean` is a theorem, and rests on Lean's standard axioms alone. -/
 namespace Paper

@@ -13,12 +13,15 @@ from ddpcheck.claims.history import History
 from ddpref import Options
 from ddpref.exact import ddp
 from ddpref.exact.approximation import Approximation
-from ddpref.exact.selection import limited_memory_level1
+from ddpref.exact.selection import RULES, limited_memory_level1
 from ddpref.exact.stage import Stages
 from ddpref.lp import simplex
 from ddpref.lp.answers import checked
+from ddpref.model.stage import THETA
 from small_problems import chain, paying
 from support import case
+
+each_rule = pytest.mark.parametrize("rule", RULES)
 
 
 def pay_the_size(stage, before, after):
@@ -33,8 +36,9 @@ def vee():
 
 
 def ramp():
-    """Buy an amount in [0, 1], and then at least as much again. At 0, Q_2 has every slope in [0, 1]."""
-    return chain(paying(lambda _, x: x), paying(lambda _, x: x, lambda y, x: x >= y), lower=0, upper=1)
+    """Choose an amount in [0, 1], and then buy at least that much. At 0, Q_2 has every slope in [0, 1]."""
+    free, buy = paying(lambda _, x: 0 * x), paying(lambda _, x: x, lambda y, x: x >= y)
+    return chain(free, buy, free, lower=0, upper=1)
 
 
 def as_in_the_paper(problem, rule):
@@ -45,24 +49,32 @@ def height(approximation, point):
     return max(proved.cut(point) for proved in approximation.in_use.cuts)
 
 
-def ramp_run(rule, slopes):
-    """Q_2 at 1 after each iteration, and the history, when the LP solver answers with these duals."""
-    engine, heights, steps = as_in_the_paper(ramp(), rule), [], []
+def answering(amount, slope):
+    """A solver that picks these among the optimal points of a free stage, and among the optimal duals."""
+
+    def solver(lp):
+        found = simplex.solve(lp)
+        point = {"x_out": amount} if set(lp.cost.terms) <= {THETA} else {}
+        duals = {row: slope for row in lp.rows if row.name == "rule"}
+        return checked(lp, replace(found, point={**found.point, **point}, duals={**found.duals, **duals}))
+
+    return solver
+
+
+def ramp_run(rule, first, slopes):
+    """Q_2 at 1 after each finite cut, and the history. After `first`, the amount is 0."""
+    engine, heights = as_in_the_paper(ramp(), rule), []
+    engine.stages = Stages(engine.problem, answering(first, F(1)))
+    steps = [engine.iterate().steps[1]]
     for slope in slopes:
-
-        def solver(lp, slope=slope):
-            found = simplex.solve(lp)
-            chosen = {row: slope for row in lp.rows if row.name == "rule"}
-            return checked(lp, replace(found, duals={**found.duals, **chosen}))
-
-        engine.stages = Stages(engine.problem, solver)
+        engine.stages = Stages(engine.problem, answering(F(0), slope))
         steps.append(engine.iterate().steps[1])
         heights.append(height(engine.approximations[1], (F(1),)))
-    assert {step.point for step in steps} == {(0,)}
+    assert [step.point for step in steps] == [(first,)] + [(0,)] * len(slopes)
     return heights, History(*zip(*((s.point, s.cut, s.selected) for s in steps), strict=True))
 
 
-@pytest.mark.parametrize("rule", ["none", "level1", "territory", "lml1"])
+@each_rule
 def test_a_trial_point_need_not_be_a_vertex_of_the_stages_own_polytope(rule):
     engine = as_in_the_paper(vee(), rule)
     iterations = [engine.iterate() for _ in range(6)]
@@ -70,14 +82,10 @@ def test_a_trial_point_need_not_be_a_vertex_of_the_stages_own_polytope(rule):
     assert iterations[-1].steps[0].outgoing == (0,)
 
 
-@pytest.mark.parametrize("rule", ["none", "level1", "territory"])
+@each_rule
 def test_with_duals_that_are_no_vertices_the_approximation_keeps_changing(rule):
-    slopes = [1 - F(1, k) for k in range(1, 21)]
-    assert ramp_run(rule, slopes)[0] == slopes
-
-
-def test_limited_memory_ignores_those_duals():
-    assert ramp_run("lml1", [1 - F(1, k) for k in range(1, 21)])[0] == [0] * 20
+    slopes = [1 - F(1, k) for k in range(2, 22)]
+    assert ramp_run(rule, F(1), slopes)[0] == slopes
 
 
 def test_territory_makes_another_approximation_from_the_same_points_and_cuts():
@@ -97,7 +105,7 @@ def test_a_rule_with_h2_can_toggle_a_cut_for_ever():
     def with_newest(cuts, points):
         return limited_memory_level1(cuts, points) | {len(cuts) - 1}
 
-    heights, history = ramp_run(with_newest, [F(0), F(1)] * 10)
+    heights, history = ramp_run(with_newest, F(0), [F(0), F(1)] * 10)
     assert heights == [0, 1] * 10
     assert set(h2(history)) == {True}
 

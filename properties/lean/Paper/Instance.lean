@@ -5,22 +5,6 @@ namespace Paper
 
 variable {rule : Rule Rat} {pass : Pass}
 
-/-- A dual point on two rows, one in `x` alone and one with `θ`, is a vertex: the Lagrangian fixes both. -/
-theorem dualVertex_of_pair {L : Program Rat Rat} {a b : Row Rat Rat} {C : Rat → Rat} (ha : a ∈ L.rows)
-    (hb : b ∈ L.rows) (lagrangian : ∀ y x θ, L.cost y x + θ - a y x θ - b y x θ = C y)
-    (shape : a 0 0 0 = 0 ∧ a 0 0 1 = 0 ∧ (a 0 1 0 = 1 ∨ a 0 1 0 = -1) ∧ b 0 0 0 = 0 ∧ b 0 0 1 = 1) :
-    L.DualVertex C := by
-  refine ⟨[a, b], [1, 1], ⟨by simp [ha, hb], rfl, by decide, fun y x θ => ?_⟩, ?_⟩
-  · grind [combination_cons, combination_nil]
-  · rintro others C' ⟨_, length, _, other⟩
-    match others, length with
-    | [v, w], _ =>
-      simp only [combination_cons, combination_nil] at other
-      have := And.intro (other 0 0 0) (And.intro (other 0 0 1) (other 0 1 0))
-      have := And.intro (lagrangian 0 0 0) (lagrangian 0 1 0)
-      clear other lagrangian
-      grind
-
 /-- The iteration of the first finite cut for the cost from `t` on. -/
 def firstCut : Pass → Nat → Nat
   | .forward, t => 2 - t

@@ -113,4 +113,20 @@ theorem dual_vertices_finite (cost : X → X → F) (pool : List (Row F X)) :
       exact funext fun y => (dual.2.2.2 y y 0).symm.trans (lagrangian y y 0))
   exact ⟨cuts, fun rows sub C ⟨used, vertex⟩ => all (used, C) ⟨rows, sub, vertex⟩⟩
 
+/-- A dual point on two rows, one in `x` alone and one with `θ`, is a vertex: the Lagrangian fixes both. -/
+theorem dualVertex_of_pair {L : Program Rat Rat} {a b : Row Rat Rat} {C : Rat → Rat} (ha : a ∈ L.rows)
+    (hb : b ∈ L.rows) (lagrangian : ∀ y x θ, L.cost y x + θ - a y x θ - b y x θ = C y)
+    (shape : a 0 0 0 = 0 ∧ a 0 0 1 = 0 ∧ (a 0 1 0 = 1 ∨ a 0 1 0 = -1) ∧ b 0 0 0 = 0 ∧ b 0 0 1 = 1) :
+    L.DualVertex C := by
+  refine ⟨[a, b], [1, 1], ⟨by simp [ha, hb], rfl, by decide, fun y x θ => ?_⟩, ?_⟩
+  · grind [combination_cons, combination_nil]
+  · rintro others C' ⟨_, length, _, other⟩
+    match others, length with
+    | [v, w], _ =>
+      simp only [combination_cons, combination_nil] at other
+      have := And.intro (other 0 0 0) (And.intro (other 0 0 1) (other 0 1 0))
+      have := And.intro (lagrangian 0 0 0) (lagrangian 0 1 0)
+      clear other lagrangian
+      grind
+
 end Paper

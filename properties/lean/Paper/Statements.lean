@@ -193,9 +193,9 @@ def FiniteTermination (P : Problem F X) : Prop :=
   ∀ rule ∈ rules, ∀ pass (R : Run P rule pass), R.IsDDP → R.H3 → R.H3Dual →
     ∃ k₀, R.SettledAt k₀ ∧ ∀ k ≥ k₀, P.Optimal (R.x k)
 
-/-- Part (ii) holds for any rule with (H2) as used. -/
+/-- With the paper's pass, part (ii) needs no vertices, and holds for any rule with (H2) as used. -/
 def OptimalUnderAnyRule (P : Problem F X) : Prop :=
-  ∀ rule (R : Run P rule .forward), (∀ t, H2AsUsed rule (R.heights t)) → R.IsDDP → R.H3 → R.H3Dual →
+  ∀ rule (R : Run P rule .forward), (∀ t, H2AsUsed rule (R.heights t)) → R.IsDDP →
     ∃ k₀, ∀ k ≥ k₀, P.Optimal (R.x k)
 
 /-- Section 4.1: under any rule, no cut is above the cost of a feasible way to go on. -/
@@ -226,20 +226,24 @@ def HypothesesCanHold : Prop :=
   ∀ rule ∈ rules, ∀ pass, ∃ R : Run vee rule pass,
     R.IsDDP ∧ R.H3 ∧ R.H3Dual ∧ ¬ vee.Optimal (R.x 0) ∧ ∀ k ≥ 3, R.x k 1 = 0
 
-/-- Buy an amount in [0, 1], and then buy at least as much again. Both stages pay 1 a unit. -/
+/-- Choose an amount in [0, 1], and then buy at least that much at 1 a unit. A last stage costs nothing. -/
 def ramp : Problem Rat Rat where
-  T := 2
+  T := 3
   start := 0
-  cost _ _ x := x
-  rows t := [fun _ x => x, fun _ x => 1 - x] ++ if t = 0 then [] else [fun y x => x - y]
+  cost t _ x := if t = 1 then x else 0
+  rows t := [fun _ x => x, fun _ x => 1 - x] ++ if t = 1 then [fun y x => x - y] else []
 
-/-- With (H3) as printed, part (i) is false. -/
+/-- The approximation of the cost after the first stage never stops changing at the state 1. -/
+def Run.NeverSettles {rule : Rule Rat} (R : Run ramp rule .forward) : Prop :=
+  ∀ k₀, ∃ k ≥ k₀, R.Q (k + 1) 1 1 ≠ R.Q k 1 1
+
+/-- If only primal solutions must be vertices, part (i) is false under each rule. -/
 def PrintedH3IsTooWeak : Prop :=
-  ∀ rule ∈ [keepAll, level1, territory], ∃ R : Run ramp rule .forward, R.IsDDP ∧ R.H3 ∧ ∀ k, ¬ R.SettledAt k
+  ∀ rule ∈ rules, ∃ R : Run ramp rule .forward, R.IsDDP ∧ R.H3 ∧ R.NeverSettles
 
 /-- Part (i) does not follow from (H2), even with the mended (H3). -/
 def H2DoesNotSettle : Prop :=
-  ∃ rule, (∀ h, H2 rule h) ∧ ∃ R : Run ramp rule .forward, R.IsDDP ∧ R.H3 ∧ R.H3Dual ∧ ∀ k, ¬ R.SettledAt k
+  ∃ rule, (∀ h, H2 rule h) ∧ ∃ R : Run ramp rule .forward, R.IsDDP ∧ R.H3 ∧ R.H3Dual ∧ R.NeverSettles
 
 /-- The cuts x, 2 and 1 at the trial points 0, 1 and 3. Every later iteration repeats the first. -/
 def relapse : Heights Rat := fun l j =>

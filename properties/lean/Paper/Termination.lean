@@ -166,38 +166,46 @@ theorem points_finite (ddp : R.IsDDP) (h2 : ∀ t, H2AsUsed rule (R.heights t)) 
           fun row mem => (tight row (sub k mem)).2).1)
     exact ⟨(List.range P.T).map (R.x · (t + 1)) ++ values, fun k => by grind⟩
 
-/-- Part (ii): a trajectory is optimal if none of its cuts raises the approximation at its trial point. -/
-theorem optimal_of_no_news (ddp : R.IsDDP) {k : Nat}
-    (finite : ∀ n ≥ k, ∀ t < P.T, R.selected n (t + 1) ≠ [])
-    (grows : ∀ t, 0 < t → t < P.T → R.selected k t ⊆ R.selected (pass.sees k) t)
-    (old : ∀ t, 0 < t → t < P.T → R.heights t k k ≤ height rule (R.heights t) k k) : P.Optimal (R.x k) := by
-  have beats {t} (lt : t < P.T)
-      (next : ∃ C ∈ R.selected k (t + 1), P.costFrom (R.x k) (t + 1) ≤ C (R.x k (t + 1))) {x θ}
-      (allowed : (R.program k t).Allows (R.x k t) x θ) : P.costFrom (R.x k) t ≤ P.cost t (R.x k t) x + θ := by
-    obtain ⟨C, mem, _⟩ := next
-    obtain ⟨own, best⟩ := ddp.solves k t lt (List.ne_nil_of_mem mem)
-    have := (allows_iff.1 own).2 C mem
-    have : P.cost t _ _ + _ ≤ P.cost t _ _ + _ := best x θ allowed
-    have := costFrom_step (R.x k) lt
-    grind
-  have exact : ∀ t, 0 < t → t ≤ P.T → ∃ C ∈ R.selected k t, P.costFrom (R.x k) t ≤ C (R.x k t) := by
-    refine backward_induction (by simp [costFrom_last]) fun t pos lt next => ?_
-    obtain ⟨C, made, _, x, θ, allowed, value⟩ :=
-      ddp.cuts k t pos lt (finite _ (by cases pass <;> simp [Pass.sees]) t lt)
-    have sub : R.selected k (t + 1) ⊆ R.selected (pass.sees k) (t + 1) :=
-      if last : t + 1 = P.T then by simp [last] else grows _ (by omega) (by omega)
-    have below := beats lt next fun row mem => allowed row (program_rows_mono sub mem)
-    have old := old t pos lt
-    rw [Run.heights, made] at old
-    obtain ⟨C', mem, le⟩ := selected_of_le_height lt old
-    exact ⟨C', mem, le_trans (le_trans below (le_of_eq value)) le⟩
+/-- In iteration `k`, some selected cut reaches what the trajectory costs from stage `t` on. -/
+def Run.Exact (R : Run P rule pass) (k t : Nat) : Prop :=
+  ∃ C ∈ R.selected k t, P.costFrom (R.x k) t ≤ C (R.x k t)
+
+omit [DecidableLE F] in
+theorem Run.Exact.beats {k t : Nat} (next : R.Exact k (t + 1)) (ddp : R.IsDDP) (lt : t < P.T) {x θ}
+    (allowed : (R.program k t).Allows (R.x k t) x θ) : P.costFrom (R.x k) t ≤ P.cost t (R.x k t) x + θ := by
+  obtain ⟨C, mem, _⟩ := next
+  obtain ⟨own, best⟩ := ddp.solves k t lt (List.ne_nil_of_mem mem)
+  have := (allows_iff.1 own).2 C mem
+  have : P.cost t _ _ + _ ≤ P.cost t _ _ + _ := best x θ allowed
+  have := costFrom_step (R.x k) lt
+  grind
+
+omit [DecidableLE F] in
+theorem optimal_of_exact (ddp : R.IsDDP) {k : Nat} (exact : 0 < P.T → R.Exact k 1) : P.Optimal (R.x k) := by
   refine ⟨ddp.feasible k, fun z ⟨start, feasible⟩ => ?_⟩
   rcases Nat.eq_zero_or_pos P.T with empty | pos
   · simp [Problem.costFrom, empty]
   have same : z 0 = R.x k 0 := start.trans (ddp.feasible k).1.symm
   rw [costFrom_step z pos, same]
-  exact beats pos (exact 1 (by omega) pos) (allows_iff.2 ⟨same ▸ feasible 0 (by omega) pos,
+  exact (exact pos).beats ddp pos (allows_iff.2 ⟨same ▸ feasible 0 (by omega) pos,
     selected_valid ddp z 1 (by omega) pos (fun s _ => feasible s (by omega)) k⟩)
+
+/-- Part (ii): a trajectory is optimal if none of its cuts raises the approximation at its trial point. -/
+theorem optimal_of_no_news (ddp : R.IsDDP) {k : Nat}
+    (finite : ∀ n ≥ k, ∀ t < P.T, R.selected n (t + 1) ≠ [])
+    (grows : ∀ t, 0 < t → t < P.T → R.selected k t ⊆ R.selected (pass.sees k) t)
+    (old : ∀ t, 0 < t → t < P.T → R.heights t k k ≤ height rule (R.heights t) k k) : P.Optimal (R.x k) := by
+  refine optimal_of_exact ddp (backward_induction (p := R.Exact k) (by simp [Run.Exact, costFrom_last])
+    (fun t pos lt next => ?_) 1 (by omega))
+  obtain ⟨C, made, _, x, θ, allowed, value⟩ :=
+    ddp.cuts k t pos lt (finite _ (by cases pass <;> simp [Pass.sees]) t lt)
+  have sub : R.selected k (t + 1) ⊆ R.selected (pass.sees k) (t + 1) :=
+    if last : t + 1 = P.T then by simp [last] else grows _ (by omega) (by omega)
+  have below := next.beats ddp lt fun row mem => allowed row (program_rows_mono sub mem)
+  have old := old t pos lt
+  rw [Run.heights, made] at old
+  obtain ⟨C', mem, le⟩ := selected_of_le_height lt old
+  exact ⟨C', mem, le_trans (le_trans below (le_of_eq value)) le⟩
 
 theorem eventually_optimal (ddp : R.IsDDP) (h2 : ∀ t, H2AsUsed rule (R.heights t)) (vertices : R.H3)
     (duals : R.H3Dual)
@@ -215,9 +223,6 @@ theorem eventually_optimal (ddp : R.IsDDP) (h2 : ∀ t, H2AsUsed rule (R.heights
   exact ⟨K + P.T, fun k _ => optimal_of_no_news ddp
     (fun n _ t lt => selected_ne_nil ddp h2 (t + 1) (by omega) lt n (by omega))
     (both k (by omega)).1 (both k (by omega)).2⟩
-
-theorem optimalUnderAnyRule : OptimalUnderAnyRule P := fun _ _ h2 ddp vertices duals =>
-  eventually_optimal ddp h2 vertices duals ⟨0, fun _ _ _ _ _ => List.Subset.refl _⟩
 
 theorem finiteTermination : FiniteTermination P := by
   intro rule mem pass R ddp vertices duals
