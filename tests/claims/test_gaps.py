@@ -10,16 +10,15 @@ import pytest
 
 from ddpcheck.claims.heights import h2
 from ddpcheck.claims.history import History
-from ddpref import Options
+from ddpcheck.claims.trial import stages_for
+from ddpref import Model, Options
 from ddpref.exact import ddp
-from ddpref.exact.approximation import Approximation
 from ddpref.exact.selection import RULES, limited_memory_level1
 from ddpref.exact.stage import Stages
 from ddpref.lp import simplex
 from ddpref.lp.answers import checked
 from ddpref.model.stage import THETA
 from small_problems import chain, paying
-from support import case
 
 each_rule = pytest.mark.parametrize("rule", RULES)
 
@@ -88,17 +87,38 @@ def test_with_duals_that_are_no_vertices_the_approximation_keeps_changing(rule):
     assert ramp_run(rule, F(1), slopes)[0] == slopes
 
 
-def test_territory_makes_another_approximation_from_the_same_points_and_cuts():
-    options = Options(select="territory", passes="forward", bound=-2000)
-    engine = ddp.Engine(case("territory-breaks-h2"), options)
-    for _ in range(6):
-        engine.iterate()
-    first = engine.approximations[1]
-    second = Approximation(first.domain, first.options, first.starts)
-    for k in (0, 1, 3, 4, 5, 2):
-        second.add(first.points[k], first.proofs[k])
-    assert height(first, first.points[5]) == F(-121346255, 1227696)
-    assert height(second, first.points[5]) == F(-112954493, 1227696)
+def kinked():
+    """At b = 6, Q_2 has the cuts -40 and -34 - b, and the first stage has no wish to go further."""
+    model = Model()
+    for pieces in (
+        lambda a, b: [0, 2 * b.outgoing - 12],
+        lambda a, b: [0, b.outgoing - b.incoming - 1],
+        lambda a, b: [8 * b.outgoing - b.incoming - 17, 5 * a.outgoing],
+        lambda a, b: [-10 * a.incoming, -10 * b.incoming],
+    ):
+        stage = model.stage()
+        a, b = (stage.state(name, initial=3, lower=0, upper=8) for name in "ab")
+        stage.cost(z := stage.variable("z"))
+        stage.require([z >= piece for piece in pieces(a, b)])
+    return model.problem()
+
+
+def changes_with_nothing_new(rule, seed):
+    """Whether an old cut at an old trial point changes Q_2. The seed picks among tied vertices."""
+    problem, points, cuts, before = kinked(), set(), set(), None
+    engine = ddp.Engine(problem, Options(rule, passes="forward", bound=-2000), stages_for(problem, seed))
+    for _ in range(7):
+        step = engine.iterate().steps[1]
+        after = height(engine.approximations[1], (F(0), F(8)))
+        if step.point in points and step.cut in cuts and after != before:
+            return True
+        points, cuts, before = points | {step.point}, cuts | {step.cut}, after
+    return False
+
+
+def test_only_territory_makes_another_approximation_from_the_same_points_and_cuts():
+    seed = next(seed for seed in range(50) if changes_with_nothing_new("territory", seed))
+    assert [rule for rule in RULES if changes_with_nothing_new(rule, seed)] == ["territory"]
 
 
 def test_a_rule_with_h2_can_toggle_a_cut_for_ever():
