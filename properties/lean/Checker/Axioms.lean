@@ -12,6 +12,9 @@ import Checker.Theorems
 /-- info: 'Checker.maximum' depends on axioms: [propext, Classical.choice, Quot.sound] -/
 #guard_msgs in #print axioms Checker.maximum
 
+/-- info: 'Checker.answered' depends on axioms: [propext, Classical.choice, Quot.sound] -/
+#guard_msgs in #print axioms Checker.answered
+
 /-- info: 'Checker.valid' depends on axioms: [propext, Classical.choice, Quot.sound] -/
 #guard_msgs in #print axioms Checker.valid
 

@@ -1,7 +1,13 @@
-/-! What a linear problem means. Its data are rational, and decisions are in any ordered field. -/
+/-! What a linear problem means. Its data are rational, and decisions are in any ordered field.
+
+Read it from the last two definitions, which are what the theorems conclude. They say that every feasible
+policy costs at least some value, and that one costs at most some value.
+-/
 
 namespace Checker
 open Lean.Grind Std
+
+/-! ## The data -/
 
 /-- The rationals are one, and the reals another. -/
 class OrderedField (K : Type) extends Field K, LE K, LT K, IsLinearOrder K, LawfulOrderLT K, OrderedRing K
@@ -26,7 +32,8 @@ structure Row where
   terms : Terms
   sides : Range
 
-/-- A successor with one of its outcomes. The weight is the edge's times the outcome's probability. -/
+/-- A successor with one of its outcomes. The weight is the edge's times the outcome's probability.
+The readers leave out a branch of weight 0. -/
 structure Branch where
   weight : Rat
   next : Nat
@@ -39,7 +46,8 @@ structure Tail where
   share : Rat
   beta : Rat
 
-/-- `bounds` and `rows` bind every decision at the node. `measure` weighs the branches that come after it. -/
+/-- `bounds` and `rows` bind every decision at the node. `measure` weighs the branches that come after it.
+Their weights add up to the node's discount. -/
 structure Node where
   bounds : Array Range := #[]
   rows : Array Row := #[]
@@ -55,6 +63,7 @@ structure Problem where
   initial : Array Rat
   nodes : Array Node
 
+/-- A node that is not listed has no constraints and no branches. -/
 def Problem.node (P : Problem) (i : Nat) : Node := P.nodes.getD i {}
 def Node.choices (node : Node) : List Nat := List.range node.branches.size
 def Node.branch (node : Node) (k : Nat) : Branch := node.branches.getD k default
@@ -65,12 +74,15 @@ def Problem.sign (P : Problem) : Rat := match P.sense with | .min => 1 | .max =>
 def Problem.Acyclic (P : Problem) : Prop :=
   ∃ height : Nat → Nat, ∀ i, ∀ k ∈ (P.node i).choices, height ((P.node i).branch k).next < height i
 
+/-! ## Decisions and policies -/
+
 /-- A value for each variable. -/
 abbrev Decision (K : Type) := Nat → K
 
 /-- The decision on branch `k`, given the branches that were taken before it. -/
 abbrev Policy (K : Type) := (history : List Nat) → (k : Nat) → Decision K
 
+/-- What is left of a policy once branch `k` is taken. -/
 def Policy.after {K : Type} (π : Policy K) (k : Nat) : Policy K := fun history => π (k :: history)
 
 variable {K : Type} [OrderedField K]
@@ -83,7 +95,12 @@ def sum {α : Type} (items : List α) (f : α → K) : K := items.foldr (f · + 
 def dot (terms : Terms) (z : Decision K) : K := sum terms fun term => lift term.2 * z term.1
 def Affine.at (f : Affine) (z : Decision K) : K := dot f.terms z + lift f.constant
 def decision (values : Array Rat) : Decision K := fun j => lift (values.getD j 0)
-noncomputable def sizes (z : Decision K) : Decision K := open Classical in fun j => if z j < 0 then -z j else z j
+
+/-- The absolute value of each variable. -/
+noncomputable def sizes (z : Decision K) : Decision K :=
+  open Classical in fun j => if z j < 0 then -z j else z j
+
+/-! ## Feasibility -/
 
 def Range.Has (range : Range) (value : K) : Prop :=
   (∀ a, range.lower = some a → lift a ≤ value) ∧ (∀ b, range.upper = some b → value ≤ lift b)
@@ -106,6 +123,8 @@ def Problem.FeasibleFor (P : Problem) : (T i : Nat) → (x : Decision K) → Pol
 
 def Problem.Feasible (P : Problem) (i : Nat) (x : Decision K) (π : Policy K) : Prop :=
   ∀ T, P.FeasibleFor T i x π
+
+/-! ## Cost -/
 
 /-- The weights that avar(`beta`) can put on the branches: 0 ≤ q ≤ weight / beta, with the same total. -/
 def Node.Reweighs (node : Node) (beta : Rat) (q : Nat → K) : Prop :=
@@ -130,6 +149,8 @@ noncomputable def Problem.cost (P : Problem) : (T i : Nat) → Policy K → K
   | T + 1, i, π => (P.node i).risk fun k =>
     let branch := (P.node i).branch k
     lift P.sign * branch.objective.at (π [] k) + P.cost T branch.next (π.after k)
+
+/-! ## Bounds -/
 
 /-- With no cycle the cost stops changing once `T` passes the longest path, and `ε` can be 0. With a cycle,
 a claim is about the limit: it holds to within any `ε` above 0. -/

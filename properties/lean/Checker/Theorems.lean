@@ -3,12 +3,17 @@ import Checker.Proofs.Verdicts
 /-! What the checker's answers mean, in the words of `Spec.lean`.
 
 `verify` and `audit` are the functions that the program runs. Each theorem is for any problem, any
-certificate and any ordered field, and assumes only that the checker gave that answer.
+certificate and any ordered field, and assumes only that the checker gave that answer. So nothing need be
+known of what a `Certificate` holds. The proofs are in `Proofs/`.
 -/
 
 namespace Checker
 
 variable {K : Type} [OrderedField K] {P : Problem} {C : Certificate}
+
+/-! ## The certificate of a solve
+
+The answer is `infeasible`, or a lower and an upper bound on the optimum, either of which may be `none`. -/
 
 /-- No policy is feasible. -/
 theorem infeasible (answer : verify P C = .ok .infeasible) (π : Policy K) :
@@ -29,7 +34,16 @@ theorem maximum {lower upper : Option Rat} (answer : verify P C = .ok (.bounds l
     (∀ v, lower = some v → P.OneCostsAtMost 0 (decision P.initial) (lift (-v) : K)) :=
   maximum_ok answer sense
 
+/-! ## The certificate of an audit
+
+A `Question` has a `node`, a `cut` in the minimising form, and an `allowance` by which the cut may be too
+high. Both are affine. The allowance is taken at the absolute values of the variables. -/
+
 variable {questions : List Question} {rulings : List (Question × Ruling)} {q : Question}
+
+/-- Each question gets one ruling, in order. -/
+theorem answered (answer : audit P C questions = .ok rulings) : rulings.map (·.1) = questions :=
+  answered_ok answer
 
 /-- Wherever the node can end, the cut passes the cost of no feasible policy by more than the allowance. -/
 theorem valid (answer : audit P C questions = .ok rulings) (ruled : (q, .valid) ∈ rulings)
@@ -44,6 +58,8 @@ theorem invalid {values : Array Rat} {cost : Rat} (answer : audit P C questions 
     (P.node q.node).Admits x ∧ P.OneCostsAtMost q.node x (lift cost) ∧
       lift cost + q.allowance.at (sizes x) < q.cut.at x :=
   invalid_ok (audit_ok answer ruled)
+
+/-! ## The definition of risk is not empty -/
 
 /-- `verify` and `audit` both start with `checkStatements`. Where it passes, every risk is well defined. -/
 theorem avar_exists (passed : checkStatements P C = .ok ()) (i : Nat) (tail : Tail)

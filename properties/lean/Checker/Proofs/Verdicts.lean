@@ -96,6 +96,19 @@ theorem audit_ok {questions : List Question} {rulings : List (Question × Ruling
   cases same
   exact ⟨checkStatements_ok statements, ruled⟩
 
+theorem answered_ok {questions : List Question} {rulings : List (Question × Ruling)}
+    (h : audit P C questions = .ok rulings) : rulings.map (·.1) = questions := by
+  obtain ⟨_, -, h⟩ := bind_ok.mp h
+  cases questions with
+  | nil => cases pure_ok.mp h; rfl
+  | cons first rest =>
+    have : Inhabited (Question × Ruling) := ⟨first, .valid⟩
+    obtain ⟨g, rfl, each⟩ := mapM_ok h
+    rw [List.map_map]
+    refine (List.map_congr_left fun q member => ?_).trans (List.map_id _)
+    obtain ⟨_, -, same⟩ := bind_ok.mp (each q member)
+    exact (congrArg Prod.fst (pure_ok.mp same)).symm
+
 theorem valid_ok {q : Question} (h : Accepted P C ∧ checkQuestion P C q = .ok .valid) (x : Decision K)
     (admitted : (P.node q.node).Admits x) : P.AllCostAtLeast q.node x (q.cut.at x - q.allowance.at (sizes x)) := by
   obtain ⟨accepted, h⟩ := h
