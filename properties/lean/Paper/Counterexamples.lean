@@ -52,7 +52,8 @@ theorem Fits.solves (fits : Fits rule first slope) (k t : Nat) (lt : t < 3) :
     R.selected k (t + 1) ≠ [] → (R.program k t).Solution (R.x k t) (R.x k (t + 1)) 0 ∧
       (R.program k t).Vertex (R.x k t) (R.x k (t + 1)) 0 := by
   intro R finite
-  have late : k = 0 → t = 2 := fun zero => Decidable.byContradiction fun _ => finite (zero ▸ fits.starts (by omega))
+  have late : k = 0 → t = 2 := fun zero =>
+    Decidable.byContradiction fun _ => finite (zero ▸ fits.starts (by omega))
   obtain ⟨stays, still⟩ : R.x k (t + 1) = 0 ∧ (t = 1 → R.x k t = 0) := by simp only [R, rampRun]; grind
   have cost cuts y x : (ramp.program t cuts).cost y x = if t = 1 then x else 0 := rfl
   have shape : ∀ C ∈ R.selected k (t + 1), _ := fits.shape lt
@@ -126,7 +127,8 @@ theorem printedH3IsTooWeak : PrintedH3IsTooWeak := by
     have : (0 : Rat) ≤ k := Rat.natCast_nonneg
     exact ⟨Rat.inv_pos.2 (by grind), Rat.mul_inv_cancel _ (by grind)⟩
   have falls {l k : Nat} (lt : l < k) : (k + 1 : Rat)⁻¹ < (l + 1 : Rat)⁻¹ := by
-    have := Rat.mul_lt_mul_of_pos_right (Rat.natCast_lt_natCast.2 lt) (Rat.mul_pos (inverse l).1 (inverse k).1)
+    have := Rat.mul_lt_mul_of_pos_right (Rat.natCast_lt_natCast.2 lt)
+      (Rat.mul_pos (inverse l).1 (inverse k).1)
     have : (k - l) * ((l + 1 : Rat)⁻¹ * (k + 1 : Rat)⁻¹) = (l + 1 : Rat)⁻¹ - (k + 1 : Rat)⁻¹ := by
       have := And.intro (inverse l).2 (inverse k).2
       grind

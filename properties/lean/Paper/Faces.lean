@@ -34,8 +34,8 @@ theorem complementary_slackness {weights : List F} {rows : List (Row F X)} {y x 
 def Problem.OnFace (P : Problem F X) (z z' : Nat → X) : Prop :=
   ∀ t < P.T, ∀ row ∈ P.rows t, row (z t) (z (t + 1)) = 0 → row (z' t) (z' (t + 1)) = 0
 
-theorem exact_on_face (ddp : R.IsDDP) {z z' : Nat → X} (feasible : P.FeasibleFrom z 0) (face : P.OnFace z z') :
-    ∀ t, 0 < t → t ≤ P.T → ∀ k, ∀ C ∈ R.selected k t,
+theorem exact_on_face (ddp : R.IsDDP) {z z' : Nat → X} (feasible : P.FeasibleFrom z 0)
+    (face : P.OnFace z z') : ∀ t, 0 < t → t ≤ P.T → ∀ k, ∀ C ∈ R.selected k t,
       P.costFrom z t ≤ C (z t) → C (z' t) = P.costFrom z' t := by
   refine backward_induction (by simp [costFrom_last]) fun t pos lt ih k C mem exact => ?_
   obtain ⟨l, _, made⟩ := (mem_selected lt).1 mem

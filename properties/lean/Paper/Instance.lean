@@ -76,7 +76,8 @@ theorem vee_solves (mem : rule ∈ rules) (k t : Nat) (lt : t < 3) :
 
 theorem vee_duals (mem : rule ∈ rules) : (veeRun rule pass).H3Dual := by
   intro k t C pos (lt : t < 3) made
-  have rows := forall_program_rows.1 fun row (h : row ∈ ((veeRun rule pass).program (pass.sees k) t).rows) => h
+  have rows :=
+    forall_program_rows.1 fun row (h : row ∈ ((veeRun rule pass).program (pass.sees k) t).rows) => h
   rw [vee_rows, vee_forall_selected mem lt] at rows
   obtain ⟨⟨_, _, up, down, mirror⟩, cuts⟩ := rows
   have shift : firstCut pass 1 ≤ k → pass.sees k + firstCut pass 1 = k + firstCut pass 2 + 1 := by
@@ -86,9 +87,11 @@ theorem vee_duals (mem : rule ∈ rules) : (veeRun rule pass).H3Dual := by
     simp only [veeRun] at made; grind
   all_goals obtain rfl | rfl : t = 1 ∨ t = 2 := by omega
   all_goals simp only [Nat.reduceEqDiff, Nat.reduceAdd, if_true, if_false] at cuts
-  · exact dualVertex_of_pair (down rfl) (cuts.1 (by omega)) (by grind [Run.program, vee_cost]) (by decide +kernel)
+  · exact dualVertex_of_pair (down rfl) (cuts.1 (by omega))
+      (by grind [Run.program, vee_cost]) (by decide +kernel)
   · exact dualVertex_of_pair (mirror (by omega)) cuts (by grind [Run.program, vee_cost]) (by decide +kernel)
-  · exact dualVertex_of_pair (up pos) (cuts.2 (by omega)) (by grind [Run.program, vee_cost]) (by decide +kernel)
+  · exact dualVertex_of_pair (up pos) (cuts.2 (by omega))
+      (by grind [Run.program, vee_cost]) (by decide +kernel)
   · exact dualVertex_of_pair (up pos) cuts (by grind [Run.program, vee_cost]) (by decide +kernel)
 
 theorem vee_feasible (k : Nat) : vee.Feasible ((veeRun rule pass).x k) :=

@@ -27,7 +27,8 @@ theorem forall_program_rows {t : Nat} {cuts : List (X → F)} {p : Row F X → P
 
 theorem program_rows_mono {t : Nat} {cuts more : List (X → F)} (sub : cuts ⊆ more) :
     (P.program t cuts).rows ⊆ (P.program t more).rows :=
-  List.append_subset.2 ⟨List.subset_append_left _ _, List.subset_append_of_subset_right _ (List.map_subset _ sub)⟩
+  List.append_subset.2
+    ⟨List.subset_append_left _ _, List.subset_append_of_subset_right _ (List.map_subset _ sub)⟩
 
 variable [LE F] [LT F] [LawfulOrderLT F] [IsLinearOrder F] [OrderedRing F]
 
@@ -108,7 +109,8 @@ theorem dual_vertices_finite (cost : X → X → F) (pool : List (Row F X)) :
       rw [List.forall_mem_map] at same
       obtain ⟨moved, length, signs, sum⟩ := inCone_of_subset (used := used') (rows := used)
         (fun row mem => (same row (sub' (dual'.1 mem))).2 mem) dual'.2.2.1
-      have lagrangian y x θ : cost y x + θ - combination moved used y x θ = C' y := sum y x θ ▸ dual'.2.2.2 y x θ
+      have lagrangian y x θ : cost y x + θ - combination moved used y x θ = C' y :=
+        sum y x θ ▸ dual'.2.2.2 y x θ
       obtain rfl := unique moved C' ⟨dual.1, length, signs, lagrangian⟩
       exact funext fun y => (dual.2.2.2 y y 0).symm.trans (lagrangian y y 0))
   exact ⟨cuts, fun rows sub C ⟨used, vertex⟩ => all (used, C) ⟨rows, sub, vertex⟩⟩

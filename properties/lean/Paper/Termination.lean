@@ -116,7 +116,8 @@ theorem selected_valid (ddp : R.IsDDP) (z : Nat → X) : ∀ t, 0 < t → t ≤ 
 
 omit [DecidableLE F] in
 theorem cutsAreValid : CutsAreValid P := fun _ _ _ ddp _ t _ pos lt made z feasible =>
-  cut_valid ddp pos lt made feasible (selected_valid ddp z (t + 1) (by omega) lt fun s _ => feasible s (by omega))
+  cut_valid ddp pos lt made feasible
+    (selected_valid ddp z (t + 1) (by omega) lt fun s _ => feasible s (by omega))
 
 omit [DecidableLE F] in
 theorem cuts_finite_of_next (duals : R.H3Dual) {t : Nat} (pos : 0 < t) (lt : t < P.T)
