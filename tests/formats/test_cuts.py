@@ -173,9 +173,17 @@ def test_a_free_state_gets_a_note_when_its_slope_is_rounded():
     assert [note[:13] for note in notes] == ['the state "y"']
 
 
-def test_a_name_that_only_looks_the_same_is_refused_with_the_cause():
-    with pytest.raises(InputError, match="its accents are encoded as"):
-        cuts_from_json([{"node": "e\u0301"}], chain(nodes=["\xe9"]))
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("(1, e\u0301)", "its accents are encoded as"),
+        ("(1,\xa0\xe9)", r"its spaces are as in '\(1,\\xa0"),
+        ("(1,\xe9) ", "its spaces are as in"),
+    ],
+)
+def test_a_name_that_only_looks_the_same_is_refused_with_the_cause(name, cause):
+    with pytest.raises(InputError, match=cause):
+        cuts_from_json([{"node": name}], chain(nodes=["(1, \xe9)"]))
 
 
 def test_names_stay_text_in_csv(tmp_path):

@@ -76,6 +76,12 @@ def test_json_reads_the_same_with_keys_in_any_order_and_escaped_names(samples, s
         assert getattr(found, "states", None) == getattr(sample.value, "states", None)
 
 
+@pytest.mark.parametrize("name", ["problem.toml", "problem.sof.json", "cuts.json", "proof.json"])
+def test_a_code_fence_that_was_copied_along_is_named(samples, saved, name):
+    with pytest.raises(InputError, match="Remove the ``` lines"):
+        samples[name].read(saved(name, f"```\n{samples[name].text}\n```"))
+
+
 def test_no_reader_takes_another_kind_of_file(sample, samples, saved):
     for other in samples.values():
         if other.name.partition(".")[0] != sample.name.partition(".")[0]:

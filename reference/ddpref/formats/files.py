@@ -108,7 +108,8 @@ def parse_json(content: str) -> Any:
         if error.pos < len(content.rstrip()) and not error.msg.startswith("Unterminated"):
             found = content[error.pos : error.pos + 20].partition("\n")[0]
             cause = f"{error.msg.lower().removesuffix(' at')} at {found!r}"
-            cause += " (JSON allows no comments, and no comma before a closing bracket)"
+            usual = " (JSON allows no comments, and no comma before a closing bracket)"
+            cause += ". Remove the ``` lines." if found.startswith("```") else usual
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}") from None
     except RecursionError:
         raise InputError("the JSON is nested hundreds of levels deep, which is beyond the limit") from None

@@ -150,6 +150,8 @@ def unknown(name: str, known: Collection[str], kind: str) -> str:
             return (
                 f'"{name:.60}" is not {kind}: its accents are encoded as {name!a:.80}, not as {each!a:.80}.'
             )
+        if "".join(each.split()) == "".join(name.split()):
+            return f'"{name:.60}" is not {kind}: its spaces are as in {name!a:.80}, not as in {each!a:.80}.'
         if each.casefold() == name.casefold():
             return f'"{name:.60}" is not {kind}. Did you mean "{each:.60}"? Capitals matter.'
     listed = ", ".join(f'"{each:.40}"' for each in list(known)[:8]) + ", ..." * (len(known) > 8)
