@@ -22,6 +22,7 @@ COMMANDS = (
     "claims",
     "audit",
     "test",
+    "adapter",
     "paper",
     "convert",
 )
