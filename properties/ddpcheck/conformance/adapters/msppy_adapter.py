@@ -117,6 +117,7 @@ class Graph:
         if after and after != set(layers[1]):
             raise Unsupported("msppy takes a cycle only after at most one stage, which is deterministic")
         self.layers, self.is_cyclic = layers, bool(after)
+        self.is_markov = any(len(layer) > 1 for layer in layers)
 
     def branches(self, name: str | None) -> int:
         return sum(len(self.outcomes[after]) for after in self.edges[name])
@@ -165,7 +166,7 @@ def build(request: Any, graph: Graph) -> tuple[Any, dict[Any, Any]]:
     senses = {stage["subproblem"]["objective"]["sense"] for stage in problem["subproblems"].values()}
     sense = 1 if senses == {"min"} else -1
     msp = MSLP(len(layers), request["bound"] / min(filter(None, graph.discounts.values())), sense)
-    if is_markov := any(len(layer) > 1 for layer in layers):
+    if graph.is_markov:
         matrices = [
             [[graph.edges[i][j] / graph.discounts[i] for j in after] for i in before]
             for before, after in pairwise([*layers, layers[1]] if graph.is_cyclic else layers)
@@ -176,12 +177,14 @@ def build(request: Any, graph: Graph) -> tuple[Any, dict[Any, Any]]:
     stages[ROOT], models = opening(start), {}
     for t, layer in enumerate(layers):
         chances, supports = aligned([graph.outcomes[name] for name in layer])
-        for name, model, values in zip(layer, msp[t] if is_markov else [msp[t]], supports, strict=True):
+        blanks = msp[t] if graph.is_markov else [msp[t]]
+        for name, model, values in zip(layer, blanks, supports, strict=True):
             fill(model, stages[name], values, dict.fromkeys(start) if t else start)
             model.n_samples = len(chances)
             model.set_probability(chances)
             if graph.edges[name]:
-                model._set_up_CTG(graph.discounts[name], msp.bound)  # MSLP has one discount for all nodes
+                bound = -sense * 1e9 if name is ROOT else msp.bound  # the request's does not cover the root
+                model._set_up_CTG(graph.discounts[name], bound)  # MSLP has one discount for all nodes
                 models[name] = model
     if risk := request.get("risk"):
         measures = [[risk.get(name, []) for name in layer if graph.branches(name) > 1] for layer in layers]
@@ -196,7 +199,8 @@ def solve(request: Any) -> dict[str, Any]:
         raise Unsupported("msppy needs a state")
     msp, models = build(request, graph)
     solver = PSDDP(msp) if graph.is_cyclic else SDDP(msp)
-    options = {"forward_T": 1 + ROUNDS_OF_A_CYCLE * (msp.T - 1)} if graph.is_cyclic else {}
+    rounds = 1 if graph.is_markov else ROUNDS_OF_A_CYCLE  # with Markov states, a second round crashes
+    options = {"forward_T": 1 + rounds * (msp.T - 1)} if graph.is_cyclic else {}
     bound, cost = ("lower", "upper")[:: msp.sense]
     # One path is trained an iteration at a time, up to the gap. Others get every iteration.
     is_one_path = "risk" not in request and all(map(graph.is_certain, models))
