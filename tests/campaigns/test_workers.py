@@ -14,11 +14,12 @@ def test_every_task_is_answered(jobs):
     assert dict(completed(abs, range(-5, 0), jobs=jobs)) == {-5: 5, -4: 4, -3: 3, -2: 2, -1: 1}
 
 
-def test_a_task_is_taken_only_when_a_worker_is_free():
+@pytest.mark.parametrize("spare", [0, 3])
+def test_a_task_is_taken_only_when_a_worker_or_a_spare_place_is_free(spare):
     tasks = iter(range(1000))
-    with closing(completed(abs, tasks, jobs=2)) as answers:
+    with closing(completed(abs, tasks, jobs=2, spare=spare)) as answers:
         next(answers)
-    assert next(tasks) == 2
+    assert next(tasks) == 2 + spare
 
 
 def test_a_dead_worker_is_reported():

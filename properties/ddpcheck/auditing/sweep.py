@@ -118,7 +118,8 @@ class Sweep:
         problem = self.judge.problem
         drafts: dict[int, Mapping[State, Proved]] = {node: {} for node in order if not problem.branches[node]}
         tasks = (self._drafting(self.task(node, at[node])) for node in order if problem.branches[node])
-        with closing(completed(leads, tasks, jobs=self._jobs, scheduler=self._scheduler)) as answers:
+        answers = completed(leads, tasks, jobs=self._jobs, scheduler=self._scheduler, spare=1)
+        with closing(answers):
             for node in order:
                 while node not in drafts:
                     task, answer = next(answers)

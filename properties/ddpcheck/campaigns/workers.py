@@ -39,12 +39,18 @@ def cores() -> int:
 
 
 def completed(
-    work: Callable[[Task], Answer], tasks: Iterable[Task], *, jobs: int = 1, scheduler: str | None = None
+    work: Callable[[Task], Answer],
+    tasks: Iterable[Task],
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    spare: int = 0,
 ) -> Generator[tuple[Task, Answer], None, None]:
     """Each task with its answer, as they finish. One job works in this process.
 
-    A task is taken only when a worker is free, so it can depend on the answers so far. `work` and the
-    tasks must pickle. Closing the generator ends the workers' tasks.
+    A task is taken only when a worker is free, so it can depend on the answers so far. `spare` more are
+    queued, to keep the workers going while the caller is busy with an answer. `work` and the tasks must
+    pickle. Closing the generator ends the workers' tasks.
     """
     if jobs == 1 and scheduler is None:
         yield from ((task, work(task)) for task in tasks)
@@ -53,7 +59,7 @@ def completed(
     running: dict[Future[Answer], Task] = {}
     with _processes(jobs) if scheduler is None else _cluster(scheduler) as (executor, slots):
         while True:
-            for task in islice(waiting, max(slots() - len(running), 0)):
+            for task in islice(waiting, max(slots() + spare - len(running), 0)):
                 running[executor.submit(work, task)] = task
             if not running:
                 return
