@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from decimal import Context
 from fractions import Fraction
 from typing import Literal
 
@@ -11,7 +10,7 @@ from ddpref.formats.cuts import FileCut
 from ddpref.model.linear import Range
 from ddpref.model.numbers import ONE
 from ddpref.model.problem import Problem
-from ddpref.runs.wording import number, plain, state_text
+from ddpref.runs.wording import decimal, number, plain, state_text
 
 # Of causes that fit equally well, the first is named.
 CAUSES = {
@@ -74,7 +73,11 @@ def verdict_on(problem: Problem, cut: FileCut, ruling: Ruling, cause: str | None
 
 def short(value: Fraction) -> str:
     exact = number(value)
-    return exact if len(exact) <= 12 else f"about {Context(6).divide(value.numerator, value.denominator):g}"
+    return exact if len(exact) <= 12 else f"about {decimal(value, digits=6)}"
+
+
+def _bound(value: Fraction, side: str, digits: int = 12) -> str:
+    return f"{'at least' if side == 'lower' else 'at most'} {decimal(value, side, digits)}"
 
 
 def explanation(problem: Problem, row: CutVerdict) -> str:
@@ -87,8 +90,10 @@ def explanation(problem: Problem, row: CutVerdict) -> str:
         return plain(f"{name} is {row.verdict}: {row.reason}.")
     truth = "is unbounded"
     if row.true_value is not None and row.excess is not None:
-        side, excess = ("", "") if row.exact else ("at most " if is_min else "at least ", "at least ")
-        truth = f"is {side}{number(row.true_value)} (excess {excess}{short(row.excess)})"
+        truth = f"is {number(row.true_value)} (excess {short(row.excess)})"
+        if not row.exact:
+            known = _bound(row.true_value, "upper" if is_min else "lower")
+            truth = f"is {known} (excess {_bound(row.excess, 'lower', 6)})"
     lines = [
         f"{name} is invalid: it {'overestimates the cost' if is_min else 'underestimates the value'}-to-go.",
         f"  at {state_text(problem, list(row.state.values()))}   "
@@ -104,7 +109,8 @@ def explanation(problem: Problem, row: CutVerdict) -> str:
 def doubt_text(problem: Problem, row: CutVerdict) -> str:
     """For an undecided cut that has a range."""
     assert row.state is not None and row.cut_value is not None and row.true_range is not None
-    ends = zip(("at least", "at most"), row.true_range, strict=True)
-    known = " and ".join(f"{side} {short(end)}" for side, end in ends if end is not None)
+    known = " and ".join(
+        _bound(end, side) for side, end in row.true_range._asdict().items() if end is not None
+    )
     place = state_text(problem, list(row.state.values()))
     return f"  at {place}   the cut gives {short(row.cut_value)}, the true value is {known or 'not bounded'}"

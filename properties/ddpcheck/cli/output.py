@@ -6,18 +6,18 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
-from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from decimal import ROUND_DOWN
 from enum import IntEnum
 from fractions import Fraction
 from typing import TextIO
 
 from ddpref.model.numbers import readable
 from ddpref.runs.wording import command_line as command_line
+from ddpref.runs.wording import decimal as decimal
 from ddpref.runs.wording import plain as plain
 
 # By default Fraction() cannot parse an integer of over 4,300 digits.
 _TOO_LONG = 10**4000
-_OUTWARD = {"lower": ROUND_FLOOR, "upper": ROUND_CEILING}
 _json_stream: ContextVar[TextIO | None] = ContextVar("json_stream", default=None)
 
 
@@ -60,17 +60,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], align: str = 
     return "\n".join("  ".join(map(format, row, formats)).rstrip() for row in cells)
 
 
-def decimal(value: Fraction, side: str = "", digits: int = 12) -> str:
-    """A short decimal. A "lower" or "upper" bound is rounded outward, so it is still a bound."""
-    return _decimal(value, digits, _OUTWARD.get(side, ROUND_HALF_EVEN))
-
-
-def _decimal(value: Fraction, digits: int, rounding: str) -> str:
-    context = Context(digits, rounding, Emin=-(10**9), Emax=10**9)
-    number = context.divide(value.numerator, value.denominator).normalize(context)
-    return format(number, "f" if -5 <= number.adjusted() < 12 else "e")
-
-
 def exact(value: Fraction) -> str:
     """The exact value, followed by a decimal where it is a ratio."""
     written = readable(value)
@@ -101,7 +90,7 @@ def emit(report: Mapping[str, object]) -> None:
             if max(abs(value.numerator), value.denominator) < _TOO_LONG:
                 return str(value)
             rounded.add(key)
-            return _decimal(value, 100, _OUTWARD.get(key, ROUND_DOWN))
+            return decimal(value, key, 100, ROUND_DOWN)
         if isinstance(value, Mapping):
             return {name: encoded(item, name) for name, item in value.items()}
         if isinstance(value, list | tuple):

@@ -3,13 +3,14 @@
 import os
 import shlex
 from collections.abc import Sequence
-from decimal import Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from fractions import Fraction
 
 from ddpref.model.numbers import readable
 from ddpref.model.problem import Problem
 
 MAX_STATES_SHOWN = 12
+_OUTWARD = {"lower": ROUND_FLOOR, "upper": ROUND_CEILING}
 
 
 def plain(text: object) -> str:
@@ -21,6 +22,13 @@ def number(value: Fraction) -> str:
     """Exact where that is short enough to read."""
     exact = readable(value)
     return exact if len(exact) <= 40 else f"about {Context(12).divide(value.numerator, value.denominator)}"
+
+
+def decimal(value: Fraction, side: str = "", digits: int = 12, rounding: str = ROUND_HALF_EVEN) -> str:
+    """A short decimal. A "lower" or "upper" bound is rounded outward, so it is still a bound."""
+    context = Context(digits, _OUTWARD.get(side, rounding), Emin=-(10**9), Emax=10**9)
+    rounded = context.divide(value.numerator, value.denominator).normalize(context)
+    return format(rounded, "f" if -5 <= rounded.adjusted() < 12 else "e")
 
 
 def state_text(problem: Problem, state: Sequence[Fraction]) -> str:
