@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from math import nan
 
 import numpy as np
+from highspy import Highs
 
 from ddpref.certifying import exact_lp
 from ddpref.exact.extensive import extensive_form
@@ -67,34 +69,24 @@ class Section:
     def mixtures(self, hull: Hull, x: Floats) -> Floats:
         """The bound that the node's points and rays give; NaN where no mixture of them reaches."""
         parts = {str(k): part for k, part in enumerate([*hull.points, *hull.rays])}
+        bounds = {"first": Range(), **dict.fromkeys(parts, Range(ZERO, None))}
+        mixed = [{k: vector[i] for k, (vector, _) in parts.items()} for i in range(1 + len(self.others))]
+        mixed[0]["first"] = -ONE
         rows = [
-            Row(f"state {i}", {k: vector[i] for k, (vector, _) in parts.items()}, Range(level, level))
-            for i, level in enumerate((ZERO, *self.others))
+            Row(f"state {i}", terms, Range(level, level))
+            for i, (terms, level) in enumerate(zip(mixed, (ZERO, *self.others), strict=True))
         ]
         rows.append(Row("weights", {str(k): ONE for k in range(len(hull.points))}, Range(ONE, ONE)))
         cost = Affine({k: value for k, (_, value) in parts.items()})
         try:
-            highs = solver.load(
-                matrix_of(Form(bounds=dict.fromkeys(parts, Range(ZERO, None)), cost=cost, rows=tuple(rows)))
-            )
-            values = []
-            for first in x.tolist():
-                highs.changeRowBounds(0, first, first)
-                values.append(highs.getObjectiveValue() if solver.run(highs) == "optimal" else nan)
+            highs = solver.load(matrix_of(Form(bounds=bounds, cost=cost, rows=tuple(rows))))
+            return np.array([self.problem.sign * _least(highs, first) for first in x.tolist()])
         except Undecided:
             return np.full_like(x, nan)
-        return np.array([self.problem.sign * value for value in values])
 
     def _linear(self) -> Callable[[float], float]:
         tail = extensive_form(self.problem, self.node, (ONE, *self.others))
-        highs = solver.load(matrix_of(tail, Tree(self.problem, self.node).start.outgoing))
-
-        def value(first: float) -> float:
-            clock.check()
-            highs.changeColBounds(0, first, first)
-            return highs.getObjectiveValue() if solver.run(highs) == "optimal" else nan
-
-        return value
+        return partial(_least, solver.load(matrix_of(tail, Tree(self.problem, self.node).start.outgoing)))
 
     def _convex(self) -> Callable[[float], float]:
         planes = convex.Planes()
@@ -105,6 +97,13 @@ class Section:
             return nan if lower is None else double(lower)
 
         return value
+
+
+def _least(highs: Highs, first: float) -> float:
+    """With the first column held there. NaN if there is no optimum."""
+    clock.check()
+    highs.changeColBounds(0, first, first)
+    return highs.getObjectiveValue() if solver.run(highs) == "optimal" else nan
 
 
 def section(problem: Problem, node: int, points: Sequence[Sequence[Fraction]]) -> Section:

@@ -11,7 +11,7 @@ from ddpref.exact.bounds import initial_bounds
 from ddpref.exact.stage import Answer, Stages
 from ddpref.exact.walks import Answers, tally
 from ddpref.lp import convex
-from ddpref.lp.solvers import SOLVERS
+from ddpref.lp.solvers import insisted_on
 from ddpref.model.cuts import Point
 from ddpref.model.linear import Values
 from ddpref.model.problem import Problem
@@ -38,7 +38,7 @@ class Policy:
         sloped: Mapping[int, Sequence[Proved]] | None = None,
     ) -> None:
         self.problem, self.options = problem, options
-        self.stages = stages or Stages(problem, None if options.lp == "auto" else SOLVERS[options.lp])
+        self.stages = stages or Stages(problem, insisted_on(options.lp))
         flat = initial_bounds(problem, options, self.stages.large_solver)
         self.bounds = tuple(bound.cut.intercept if bound else None for bound in flat)
         self.approximations = [

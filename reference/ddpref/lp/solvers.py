@@ -17,3 +17,8 @@ def by_size(lp: Form) -> Solution:
 
 
 SOLVERS: dict[str, Solver] = {"auto": by_size, "vertices": vertices.solve, "simplex": simplex.solve}
+
+
+def insisted_on(name: str) -> Solver | None:
+    """None leaves the choice to whoever has the LP."""
+    return None if name == "auto" else SOLVERS[name]

@@ -8,7 +8,7 @@ from ddpref.deriving.cuts import Proved
 from ddpref.exact import ddp, enclosing, sddp
 from ddpref.exact.stage import Stages
 from ddpref.inner.frame import Frame
-from ddpref.lp.solvers import SOLVERS
+from ddpref.lp.solvers import insisted_on
 from ddpref.model.problem import Problem
 from ddpref.proof.certificate import Certificate
 from ddpref.runs.options import Options
@@ -49,7 +49,7 @@ def start(name: str, problem: Problem, options: Options, sloped: Mapping[int, Se
         from ddpref.certifying.enclosing import Engine as Large
 
         return Large(problem, options, sloped)
-    chosen = None if options.lp == "auto" else SOLVERS[options.lp]
+    chosen = insisted_on(options.lp)
     stages = Stages(problem, chosen, None if chosen else large_solver)
     if problem.is_deterministic and not options.feasibility_cuts:
         return ddp.Engine(problem, options, stages, sloped)
