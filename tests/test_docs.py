@@ -2,14 +2,14 @@
 
 A block whose first line is `# file: NAME` is saved. Other `python` blocks run in one namespace. In a
 `console` block each `$ ddpcheck` line is run, and the lines shown under it must be among its output, in
-order; `...` matches anything and the amount of white space does not count.
+order; `...` matches anything and the amount of white space does not count. Lines that need Lean are
+left to `make proofs`.
 """
 
 import io
 import os
 import re
 import shlex
-import shutil
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
@@ -17,7 +17,7 @@ from pathlib import Path
 import pytest
 
 from ddpcheck.cli import main
-from support import CASES, ROOT
+from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)[^\n]*\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -26,7 +26,6 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
-    shutil.copytree(CASES, tmp_path / "tests" / "cases")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
@@ -35,7 +34,7 @@ def scratch(tmp_path, monkeypatch):
         sys.modules.pop(file.stem, None)
 
 
-def run_examples(text):
+def run_examples(text, with_lean=False):
     namespace = {"__name__": "example"}
     for language, body in BLOCK.findall(text):
         if named := re.match(r"# file: (\S+)\n", body):
@@ -46,7 +45,7 @@ def run_examples(text):
         elif language == "console":
             for entry in re.split(r"^\$ ", body.replace("\\\n", " "), flags=re.MULTILINE)[1:]:
                 command, *shown = entry.splitlines()
-                if command.startswith("ddpcheck"):
+                if command.startswith("ddpcheck") and (with_lean or "--checker lean" not in command):
                     run_command(command, shown)
 
 
