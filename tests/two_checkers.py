@@ -1,18 +1,36 @@
-"""Run `verify` under both checkers. For a longer run, set DDPCHECK_DRAWS."""
+"""Run `verify` under both checkers, in the working directory, and count how they answered."""
 
 import json
+import subprocess
+from collections import Counter
 from decimal import Decimal
 from fractions import Fraction
+from pathlib import Path
+from random import Random
+from unittest.mock import patch
 
 import pytest
 
 from commands import run
+from ddpcheck import strategies
+from ddpcheck.campaigns.drawing import drawn
+from ddpcheck.cli.options import load_problem
 from ddpcheck.lean import building
-from ddpref.formats.files import read_json
+from ddpcheck.lean.handing import lowered
+from ddpref import Options, load, solve, write_problem
+from ddpref.formats.certificates import write_certificate
+from ddpref.formats.cuts import write_cuts
+from ddpref.formats.files import read_json, read_text
+from ddpref.formats.risk import risk_text
 from ddpref.model.numbers import rational
+from ddpref.runs import trees
+from random_graphs import problems
 from tampering import tampered
 
 BUILT = building.SOURCES / ".lake" / "build" / "bin" / "check"
+FAMILIES = ["linear", "stochastic", "markov", "risk", "cyclic", "stranded", "open"]
+CHANGES = 12
+OPTIONS = Options(max_iterations=4, feasibility_cuts=True)
 
 
 @pytest.fixture(autouse=True)
@@ -22,14 +40,99 @@ def built_program(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
 
+def solved(problem, *flags):
+    assert "Wrote proof.json" in run("solve", problem, *flags, "--certificate", "proof.json").out
+    return problem, "proof.json"
+
+
 def agreed(*words):
     """The exit status, and who read the problem. The two reports are the same but for their wording."""
     python, lean = (run("verify", *words, "--json", "--checker", name) for name in ("python", "lean"))
     if lean.status == 3 and "nonlinear convex term" in lean.err:
         return 3, "nobody"
     reports = [{**each.json, "message": bool(each.json.get("message"))} for each in (python, lean)]
-    assert (python.status, reports[0]) == (lean.status, reports[1]), (python, lean)
-    return lean.status, "Lean" if "by itself" in lean.err else "Python"
+    handed_over = reports[1].pop("handed_over", None)
+    assert (python.status, reports[0]) == (lean.status, reports[1]), (words, python, lean)
+    return lean.status, "nobody" if handed_over is None else "Python" if "problem" in handed_over else "Lean"
+
+
+def differences(problems):
+    """For each StochOptFormat file with its measures, where Lean's reading differs from Python's, or ""."""
+    listed = []
+    for number, (path, measures) in enumerate(problems):
+        Path(f"{number}.own").write_text(read_text(path), encoding="utf-8")
+        handed = lowered(load_problem(str(path), measures, relax=True), ())
+        Path(f"{number}.handed").write_text(json.dumps(handed), encoding="utf-8")
+        listed.append("\t".join([str(Path(str(number)).absolute()), *measures]) + "\n")
+    command = ["lake", "env", "lean", "--run", Path(__file__).parent / "lean" / "Compare.lean"]
+    ran = subprocess.run(command, cwd=building.SOURCES, input="".join(listed), capture_output=True, text=True)
+    found = ran.stdout.splitlines()
+    assert ran.returncode == 0 and len(found) == len(listed), ran
+    return found
+
+
+def on_solves(name, count):
+    """Counts of the true certificates, of who read their problems, and of the statuses of changed ones."""
+    seen, rng = Counter(), Random(name)
+    for path, flags, problem in _written(name, count):
+        # A tree that is taken for large gets points and rays, and a small one a plan.
+        with patch.object(trees, "tree_size", rng.choice([trees.tree_size, lambda *_: trees.ENDLESS])):
+            result = solve(problem, OPTIONS, engine=rng.choice(["exact", "highs"]), prove=True)
+        if result.certificate is None:
+            continue
+        write_certificate(result.certificate, "proof.json")
+        status, reader = agreed(path, "proof.json", *flags)
+        assert status == 0
+        parts = [key for key, part in read_json("proof.json").items() if isinstance(part, list) and any(part)]
+        seen.update(["true", f"read by {reader}", *parts])
+        for _ in range(CHANGES):
+            files = [path, changed("proof.json", rng, rng.choice([None, *parts, *parts[1:]]))]
+            if path.endswith("json") and rng.random() < 0.25:
+                files = [changed(path, rng, rng.choice(["root", "nodes", "subproblems"])), "proof.json"]
+            seen[agreed(*files, *flags)[0]] += 1
+    return seen
+
+
+def on_audits(name, count):
+    """The same for audits of cut files in which every other cut is raised."""
+    seen, rng = Counter(), Random(name)
+    for path, flags, problem in _written(name, count):
+        if (found := solve(problem, OPTIONS).run) is None:
+            continue
+        write_cuts(found, "cuts.json")
+        nodes = read_json("cuts.json")
+        for cut in (cut for node in nodes for cut in node["single_cuts"][::2]):
+            cut["intercept"] += problem.sign * 1000
+        with open("cuts.json", "w") as file:
+            json.dump(nodes, file, default=str)
+        seen += on_an_audit(path, "cuts.json", flags, rng)
+    return seen
+
+
+def on_an_audit(path, cuts, flags, rng):
+    if run("audit", path, cuts, *flags, "--certificate", "audit.json", "--time-limit", 10).status == 2:
+        return Counter()
+    assert agreed(path, "audit.json", "--cuts", cuts, *flags)[0] == 0
+    seen = Counter(["true", *{key for claim in read_json("audit.json")["audit"]["claims"] for key in claim}])
+    for _ in range(CHANGES):
+        files = [changed("audit.json", rng, rng.choice([None, "audit"])), cuts]
+        if cuts == "cuts.json" and rng.random() < 0.3:
+            files = ["audit.json", changed(cuts, rng)]
+        seen[agreed(path, files[0], "--cuts", files[1], *flags)[0]] += 1
+    return seen
+
+
+def _written(name, count):
+    """Drawn problems in files: the path, the flags that go with it, and the problem that they give."""
+    if name in ("stranded", "open"):
+        family = problems(name, count)
+    else:
+        family = drawn(getattr(strategies, f"{name}_problems")(), examples=count + 3, seed=1)[3:]
+    for number, problem in enumerate(family):
+        write_problem(problem, path := "problem.sof.json" if number % 4 else "problem.toml")
+        measures = {node: risk_text(risk) for node, risk in problem.risk.items()}
+        flags = [word for node, text in measures.items() for word in ("--risk", f"{node}={text}")]
+        yield path, flags, load(path, risk=measures)
 
 
 def changed(path, rng, key=None):

@@ -1,6 +1,6 @@
 """`ddpcheck verify`"""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cache, partial
 from pathlib import Path
@@ -57,13 +57,13 @@ def verify(
 def _bounds(problem: Problem, source: str, path: Path, as_json: bool) -> Status:
     from ddpref.formats.certificates import read_certificate
 
-    certificate, refusal, relaxed = read_certificate(path), "", say_relaxed(problem)
+    certificate, refusal, about = read_certificate(path), "", say_relaxed(problem)
     try:
         with progress("statements") as update:
             verdict = python_checker.verify(problem, certificate, progress=update)
     except Refused as reason:
         verdict, refusal = Verdict(), str(reason)
-    return _report_bounds(source, verdict, refusal, relaxed, as_json)
+    return _report_bounds(source, verdict, refusal, about, as_json)
 
 
 def _audit(problem: Problem, cut_file: Path, path: Path, as_json: bool) -> Status:
@@ -72,13 +72,13 @@ def _audit(problem: Problem, cut_file: Path, path: Path, as_json: bool) -> Statu
     from ddpref.formats.cuts import read_cuts
 
     cuts, certificate = read_cuts(cut_file, problem), read_audit_certificate(path)
-    rows, refusal, relaxed = [], "", say_relaxed(problem)
+    rows, refusal, about = [], "", say_relaxed(problem)
     try:
         with progress("statements") as update:
             rows = replayed(problem, cuts, certificate, update)
     except Refused as reason:
         refusal = str(reason)
-    return _report_audit(problem, cut_file, rows, certificate.tolerance, refusal, relaxed, as_json)
+    return _report_audit(problem, cut_file, rows, certificate.tolerance, refusal, about, as_json)
 
 
 def _lean_bounds(source: "Source", path: Path, as_json: bool) -> Status:
@@ -87,8 +87,7 @@ def _lean_bounds(source: "Source", path: Path, as_json: bool) -> Status:
     answer = check(source, path, None, note)
     for remark in answer.notes:
         note(f"note: {plain(remark)}")
-    _say_reader(answer)
-    return _report_bounds(source.name, answer.verdict, answer.refusal, say_relaxed(answer), as_json)
+    return _report_bounds(source.name, answer.verdict, answer.refusal, _say_about(answer), as_json)
 
 
 def _lean_audit(source: "Source", cut_file: Path, path: Path, as_json: bool) -> Status:
@@ -98,27 +97,28 @@ def _lean_audit(source: "Source", cut_file: Path, path: Path, as_json: bool) -> 
 
     problem = source.load()
     answer = check(source, path, cuts := read_cuts(cut_file, problem), note)
-    _say_reader(answer)
-    say("Python read the cut file and handed it over, with every number exact.")
     rows = [] if answer.refusal else verdicts_from(problem, cuts, answer.rulings(problem))
     return _report_audit(
-        problem, cut_file, rows, answer.tolerance, answer.refusal, say_relaxed(answer), as_json
+        problem, cut_file, rows, answer.tolerance, answer.refusal, _say_about(answer), as_json
     )
 
 
-def _say_reader(answer: "Answer") -> None:
-    if answer.is_handed_over:
-        say("Checked in Lean. Python read the problem and handed it over, with every number exact.")
+def _say_about(answer: "Answer") -> dict[str, object]:
+    """Say what Python read, since its reader is then trusted. Returns the JSON keys that say the same."""
+    if answer.handed_over:
+        files = " and the ".join(answer.handed_over)
+        say(f"Checked in Lean. Python read and handed over the {files}, with every number exact.")
     else:
         say("Checked in Lean, which read the problem and the certificate by itself.")
+    return {**say_relaxed(answer), "handed_over": answer.handed_over}
 
 
 def _report_bounds(
-    source: str, verdict: Verdict, refusal: str, relaxed: dict[str, bool], as_json: bool
+    source: str, verdict: Verdict, refusal: str, about: Mapping[str, object], as_json: bool
 ) -> Status:
     if as_json:
         proved = {"lower": verdict.lower, "upper": verdict.upper, "infeasible": verdict.infeasible}
-        emit({"verified": not refusal, **proved, "message": refusal, **relaxed})
+        emit({"verified": not refusal, **proved, "message": refusal, **about})
     elif refusal:
         _say_refused(refusal, source)
     elif verdict.infeasible:
@@ -134,13 +134,13 @@ def _report_audit(
     rows: Sequence["CutVerdict"],
     tolerance: Fraction,
     refusal: str,
-    relaxed: dict[str, bool],
+    about: Mapping[str, object],
     as_json: bool,
 ) -> Status:
     """The status is about the certificate: one that proves a cut invalid is itself sound."""
     if as_json:
         proved = {"cuts": list(map(row_json, rows)), "tolerance": tolerance}
-        emit({"verified": not refusal, **proved, "message": refusal, **relaxed})
+        emit({"verified": not refusal, **proved, "message": refusal, **about})
     elif refusal:
         _say_refused(refusal, cut_file)
     else:

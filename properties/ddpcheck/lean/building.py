@@ -5,7 +5,9 @@ import os
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from ddpref.model.errors import InputError
@@ -14,6 +16,7 @@ _BESIDE = Path(__file__).parents[2]
 # A wheel has the first, and a checkout the second.
 SOURCES = _BESIDE / "ddpcheck_lean" if (_BESIDE / "ddpcheck_lean").is_dir() else _BESIDE / "lean"
 _PROGRAM = "check.exe" if os.name == "nt" else "check"
+_DAY = 24 * 60 * 60
 
 
 class NoAnswer(Exception):
@@ -31,7 +34,8 @@ def program(announce: Callable[[str], None]) -> Path:
     lake = _lake(version)
     announce(f"Building the Lean checker and its proofs into {cache}. This takes a few minutes, once.")
     cache.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="building-", dir=cache) as folder:
+    _remove_abandoned_builds(cache)
+    with tempfile.TemporaryDirectory(prefix="building-", dir=cache, ignore_cleanup_errors=True) as folder:
         for name, content in files.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).write_bytes(content)
@@ -48,6 +52,14 @@ def program(announce: Callable[[str], None]) -> Path:
             raise NoAnswer(f"{lake} could not build the checker, which needs Lean {version}:\n{said}")
         os.replace(Path(folder, ".lake", "build", "bin", _PROGRAM), built)
     return built
+
+
+def _remove_abandoned_builds(cache: Path) -> None:
+    """A process that was killed leaves its folder."""
+    for folder in cache.glob("building-*"):
+        with suppress(OSError):
+            if folder.stat().st_mtime < time.time() - _DAY:
+                shutil.rmtree(folder)
 
 
 def _sources() -> dict[str, bytes]:

@@ -35,7 +35,7 @@ class Source(NamedTuple):
 
 class Answer(NamedTuple):
     report: dict[str, Any]
-    is_handed_over: bool
+    handed_over: list[str]
 
     @property
     def refusal(self) -> str:
@@ -108,7 +108,7 @@ def check(
                 parse_json(files["certificate"])
             )
         raise InputError(f"the Lean checker cannot read {report['error']}")
-    return Answer(report, not own)
+    return Answer(report, ["problem"] * (not own) + ["cuts"] * (cuts is not None))
 
 
 def _stoch_opt_format(name: str) -> str | None:

@@ -69,7 +69,10 @@ def verifyAudit (own : Model) (cuts : Array FileCut) (file : File.Certificate) (
 
 def readFile {α : Type} (role path : String) (read : Tree → Reading α) : ExceptT Failure BaseIO α := do
   let bytes ← (← (IO.FS.readBinFile path).toBaseIO).mapError fun error => Failure.badInput s!"{role}: {error}"
-  liftExcept <| ((Json.parse bytes).mapError Failure.badInput >>= (read { value := · })).mapError fun
+  let document := Json.parse bytes
+  -- Freeing it would leave the heap in millions of pieces, which slows all the arithmetic that follows.
+  Runtime.forget document
+  liftExcept <| (document.mapError Failure.badInput >>= (read { value := · })).mapError fun
     | .badInput cause => Failure.badInput s!"{role}: {cause}"
     | other => other
 

@@ -45,4 +45,12 @@ def parseRisks (written : List String) : Reading (List (Option String × List Ta
     if (found.lookup node).isSome then bad s!"--risk gives two measures, the second as \"{text}\""
     return (node, ← parseRisk pieces.getLast!) :: found
 
+/-- A Markov state of the stage 3 has a name such as "(3, wet)". -/
+def isOfStage (node stage : String) : Bool := node.startsWith s!"({stage}, " && node.endsWith ")"
+
+/-- The node's own measure, or else its stage's, or else the one for all. -/
+def measureOf (risks : List (Option String × List Tail)) (isNode : String → Bool) (node : String) : List Tail :=
+  let ofStage := risks.find? (·.1.any fun stage => !isNode stage && isOfStage node stage)
+  (risks.lookup (some node) <|> ofStage.map (·.2) <|> risks.lookup none).getD mean
+
 end Checker

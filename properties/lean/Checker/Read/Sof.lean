@@ -6,7 +6,7 @@ import Checker.Read.Risk
 
 namespace Checker
 
-/-- Each outcome's probability and values, and a note if the probabilities missed 1 by rounding. -/
+/-- Each outcome's probability and values, with notes on what looks like a slip. -/
 def readOutcomes (name : String) (node : Tree) (part : Subproblem) : Reading (Array (Rat × Support) × Array String) := do
   let valueOf := Std.HashMap.ofList part.random.toList
   let outcomes ← node.optional "realizations" #[] <| (·.each fun realization => do
@@ -18,8 +18,12 @@ def readOutcomes (name : String) (node : Tree) (part : Subproblem) : Reading (Ar
   if outcomes.isEmpty && valueOf.isEmpty then return (#[(1, {})], #[])
   let total := (outcomes.map (·.1)).sum
   if outcomes.any (·.1 < 0) || !isAboutOne total then node.refuse "its probabilities must be 0 or more, and add up to 1"
-  let notes := #[s!"stage \"{name}\": the probabilities added up to {total} and were normalised to 1"]
-  return (outcomes.map fun (p, values) => (p / total, values), if total == 1 then #[] else notes)
+  let mut notes := #[]
+  if total != 1 then notes := notes.push s!"stage \"{name}\": the probabilities added up to {total} and were normalised to 1"
+  let listed (values : Support) : List (Option Rat) := part.random.toList.map fun (_, key) => values[key]?
+  if (Std.HashSet.ofArray (outcomes.map (listed ·.2))).size < outcomes.size then
+    notes := notes.push s!"node \"{name}\": some of its realizations do not differ, so the writer may have dropped something"
+  return (outcomes.map fun (p, values) => (p / total, values), notes)
 
 /-- The edges of positive weight, with notes. -/
 def readEdges (root : Tree) (nodes : Array (String × Tree)) : Reading (Edges × Array String) := do
@@ -65,13 +69,16 @@ def readSof (document : Tree) (risks : List (Option String × List Tail)) (relax
     (parts, stages, notes) := (parts.insert key part, stages.insert name (part, outcomes), notes ++ said)
   let senses := parts.values.filterMap (·.sense)
   if senses.contains "min" && senses.contains "max" then bad "some nodes minimise and some maximise"
-  if let some name := (risks.filterMap (·.1)).find? (!stages.contains ·) then
-    bad s!"there is no node \"{name}\" to give a risk measure"
+  for name in risks.filterMap (·.1) do
+    let meant := if stages.contains name then [name] else stages.keys.filter (isOfStage · name)
+    if meant.isEmpty then bad s!"there is no node \"{name}\" to give a risk measure"
+    if meant.all fun node => (edges.getD (some node) #[]).isEmpty then
+      notes := notes.push s!"the risk measure of {nodeText name} does nothing: no node comes after it"
 
   let order := reached edges
   let lowered ← order.mapIdxM fun k name => do
     let some (part, outcomes) := stages[name]? | bad s!"\"{name}\" is not a node"
-    let (node, branch) ← lower part states name (k + 1) ((risks.lookup (some name) <|> risks.lookup none).getD mean)
+    let (node, branch) ← lower part states name (k + 1) (measureOf risks stages.contains name)
     return (node, outcomes.mapIdx fun outcome (probability, support) => (probability, branch outcome support))
   let position := positions order
   let nodes ← (#[rootNode states initial] ++ lowered.map (·.1)).mapM fun node => do
