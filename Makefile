@@ -10,6 +10,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto
 
 proofs: .venv/installed-dev
+	@command -v lake >/dev/null || { echo "This needs Lean: see docs/trust.md#getting-lean." >&2; exit 1; }
 	cd properties/lean && lake build --wfail
 	$(BIN)/pytest -q -n auto tests/lean
 
