@@ -178,7 +178,7 @@ FAULTS = {
         "risk",
     ),
     "measure applied at the root": Planted(
-        "bounds", "mean-at-the-root", RISK, 'nodes[parent or "1"].risk', "risk"
+        "bounds", "mean-at-the-root", RISK, "nodes[parent or [*cuts][0]].risk", "risk"
     ),
     "one measure for every node": Planted(
         "cuts", "a-measure-for-each-node", RISK, "nodes[parent and [*cuts][0]].risk", "risk"

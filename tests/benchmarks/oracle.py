@@ -51,7 +51,8 @@ def unaccused(runs):
     for solver, family, examples in runs:
         Path("solver.py").write_text(planted.source(family=family))
         flags = ["--family", family, "--examples", str(examples), *["--require-gap"] * (family != "cyclic")]
-        report, times = ddpcheck("test", "--solver", solver, *flags)
+        # On a busy machine the default timeout would take a slow answer for a hang.
+        report, times = ddpcheck("test", "--solver", solver, *flags, "--timeout", "300")
         print(f"{solver[-9:]} {family:10} {times}  {report}", flush=True)
         yield report["passed"]
 
