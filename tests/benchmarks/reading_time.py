@@ -55,7 +55,8 @@ def certificate_file(path, size):
 def run_file(path, size):
     problem = inventory(10)
     points = ((Fraction(k, 7919),) for k in range(size))
-    iterations = [Iteration((Step(x, x, Cut(x[0], x), (0,)),) * 10, x[0], None, 9) for x in points]
+    paths = (tuple(Step(x, x, Cut(x[0], x), (0,), node=t) for t in range(1, 11)) for x in points)
+    iterations = [Iteration(steps, steps[0].outgoing[0], None, 9) for steps in paths]
     write_run(Run(problem, "exact", Options(), (None,) * 10, iterations), path)
     return partial(read_run, problem=problem)
 
