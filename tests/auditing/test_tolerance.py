@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from ddpcheck import audit
 from ddpref import Model, load
+from ddpref.proof.tolerance import prices
 from small_problems import chain, paying
 from support import CASES
 
@@ -69,6 +70,77 @@ def reservoir(unit, upper):
 
 def test_noise_on_a_cut_of_zero_passes_on_an_unbounded_state_and_a_small_slope_does_not():
     assert verdicts(reservoir(1, None), ("1e-13", "1e-15"), (0, "1e-5")) == ["valid", "invalid"]
+
+
+def stored(**bounds):
+    """A first stage that can end anywhere, and a second for the test to fill in."""
+    model = Model()
+    model.stage().state("x", initial=0, **bounds)
+    stage = model.stage()
+    return model, stage, stage.state("x", **bounds)
+
+
+def with_a_penalty(upper):
+    """The cost-to-go is 100 - x, as far as 100."""
+    model, stage, x = stored(lower=0, upper=upper)
+    used, spilt, bought = (stage.variable(name, lower=0) for name in ("used", "spilt", "bought"))
+    stage.require(x.outgoing == x.incoming - used - spilt)
+    stage.require(used + bought == 100)
+    stage.cost(bought + 10**9 * spilt)
+    return model.problem()
+
+
+def with_a_rare_cost(step):
+    model, stage, x = stored(lower=0, upper=100)
+    stage.cost(stage.random("c", [1, 10**8][::step], [1 - F("1e-9"), F("1e-9")][::step]) * x.incoming)
+    return model.problem()
+
+
+def with_a_tiny_bound():
+    model, stage, _ = stored(lower="-1e-9")
+    stage.cost(1)
+    return model.problem()
+
+
+def with_a_lag():
+    """A unit of x is worth 1 as a unit of y, a stage later. Its own cost is a penalty."""
+    model = Model()
+    first, last = model.stage(), model.stage()
+    x, y = (first.state(name, initial=0, lower=0) for name in "xy")
+    spilt = first.variable("spilt", lower=0)
+    first.require(y.outgoing == x.incoming - spilt)
+    first.cost(10**9 * spilt)
+    last.state("x")
+    last.cost(last.state("y").incoming)
+    return model.problem()
+
+
+INFLATED = {
+    "a penalty": (with_a_penalty(100), 100, 0),
+    "a penalty, with no bound": (with_a_penalty(None), 100, 0),
+    "a rare cost, last": (with_a_rare_cost(1), 0, 10),
+    "a rare cost, first": (with_a_rare_cost(-1), 0, 10),
+    "a tiny bound": (with_a_tiny_bound(), 0, 10),
+}
+
+
+@pytest.mark.parametrize("name", INFLATED)
+def test_a_large_number_elsewhere_excuses_no_wrong_cut(name):
+    problem, *cut = INFLATED[name]
+    assert verdicts(problem, cut) == ["invalid"]
+
+
+def test_a_price_passes_from_one_state_to_another():
+    assert prices(with_a_lag()) == [1, 1]
+
+
+def test_rows_in_a_loop_lower_a_price_only_so_often():
+    model, stage, x = stored(lower=0)
+    y = stage.variable("y")
+    stage.require(y >= x.incoming)
+    stage.require(y <= 2 * x.incoming)
+    stage.cost(y)
+    assert prices(model.problem()) == [F(1, 4)]
 
 
 @settings(max_examples=15, deadline=None, database=None, derandomize=True)

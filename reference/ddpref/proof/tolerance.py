@@ -7,18 +7,22 @@ For the cut c + s . x, the allowance at x is
 where p_i is the price of state i. Each term is a cost, so neither a state's unit nor a cut's anchor counts.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import count, groupby
 from typing import NamedTuple
 
 from ddpref.model.cuts import Cut
 from ddpref.model.form import Form
-from ddpref.model.linear import Range
+from ddpref.model.linear import Range, Values
 from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
 
 TOLERANCE = Fraction(1, 10**7)
+# After so many, a price is not lowered again. Rows that form a loop could lower it for ever.
+MAX_TRADES = 5
+Sizes = list[tuple[Hashable, Fraction]]
 
 
 @dataclass(frozen=True)
@@ -52,34 +56,52 @@ class Tolerance(NamedTuple):
 
 
 def prices(problem: Problem) -> list[Fraction]:
-    """A slope that should be 0 is noise on the scale of these: the least that a stage puts on each state.
+    """A slope that should be 0 is noise on the scale of these: the least cost of a unit of each state.
 
-    A state on which no stage puts any has the price 1 for the largest of its bounds and its initial value.
+    A state that no cost reaches has the price 1 for the largest of its bounds and its initial value, and
+    0 if it lacks a bound.
     """
-    forms = {branch.node: branch.form for branches in problem.branches for branch in branches}
-    known = [(form, _priced(form)) for form in forms.values()]
-    found = []
+    price, found = _least_prices(problem), []
     for k in range(len(problem.states)):
-        own = [price[v] for form, price in known for v in (form.incoming[k], form.outgoing[k]) if v in price]
-        if not own:
-            ends = (end for domain in problem.domains for end in domain.bounds[domain.outgoing[k]] if end)
-            own = [ONE / abs(end) for end in ends]
-        found.append(min(own, default=ZERO))
+        ends = [end for domain in problem.domains for end in domain.box[k]]
+        size = ZERO if None in ends else max(abs(end or ZERO) for end in ends)
+        found.append(price.get(k, ONE / size if size else ZERO))
     return found
 
 
-def _priced(form: Form) -> dict[str, Fraction]:
-    """A variable with no cost takes the price of the cheapest that a row can trade it for."""
-    price = {name: abs(c) for name, c in form.cost.terms.items() if c}
-    while not price.keys() >= {*form.incoming, *form.outgoing}:
-        new: dict[str, Fraction] = {}
-        for row in form.rows:
-            if rates := [price[name] / abs(c) for name, c in row.terms.items() if c and name in price]:
-                rate = min(rates)
-                for name, c in row.terms.items():
-                    if c and name not in price:
-                        new[name] = min(rate * abs(c), new.get(name, rate * abs(c)))
-        if not new:
+def _least_prices(problem: Problem) -> dict[Hashable, Fraction]:
+    """A row trades each of its variables for the cheapest of them, in any outcome of any node."""
+    costs, rows = _sizes(problem)
+    price: dict[Hashable, Fraction] = {}
+    offers = [term for cost in costs for term in cost]
+    for trades in count():
+        changed: dict[Hashable, Fraction] = {}
+        for key, offer in offers:
+            if key not in price or (offer < price[key] and trades <= MAX_TRADES):
+                changed[key] = min(offer, changed.get(key, offer))
+        if not changed:
             break
-        price |= new
+        price |= changed
+        offers = []
+        for row in rows:
+            if rates := [changed[key] / size for key, size in row if key in changed]:
+                rate = min(rates)
+                offers += [(key, rate * size) for key, size in row]
     return price
+
+
+def _sizes(problem: Problem) -> tuple[list[Sizes], list[Sizes]]:
+    """Of the coefficients of each cost and each row. A state is one variable throughout, by its number."""
+    costs: list[Sizes] = []
+    rows: list[Sizes] = []
+    forms = {branch.form: branch.node for branches in problem.branches for branch in branches}
+    # Outcomes often differ in their sides alone, and then one stands for all.
+    for (node, sums), (form, *_) in groupby(forms, lambda form: (forms[form], _sums(form))):
+        states = {name: k for names in (form.incoming, form.outgoing) for k, name in enumerate(names)}
+        for into, terms in zip([costs, *[rows] * len(form.rows)], sums, strict=True):
+            into.append([(states.get(name, (node, name)), abs(c)) for name, c in terms.items() if c])
+    return costs, rows
+
+
+def _sums(form: Form) -> list[Values]:
+    return [form.cost.terms, *(row.terms for row in form.rows)]

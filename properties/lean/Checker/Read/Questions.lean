@@ -41,30 +41,38 @@ def Model.widened (model : Model) (parts : Array Target) : Reading Model := do
     return { node with measure := mean, branches := #[{ branch with weight := 1 }] }
   return { model with nodes := model.nodes ++ more }
 
-/-- A variable with no cost takes the price of the cheapest that a row can trade it for. -/
-def priced (n : Nat) (objective : Terms) (rows : Array Row) : Std.HashMap Nat Rat := Id.run do
-  let sizes (terms : Terms) := (terms.filter (·.2 != 0)).map fun (j, c) => (j, c.abs)
-  let mut price := Std.HashMap.ofList (sizes objective)
-  for _ in rows do
-    if (List.range (n + n)).all price.contains then break
-    let mut new : Std.HashMap Nat Rat := {}
-    for row in rows do
-      let some rate := ((sizes row.terms).filterMap fun (j, c) => price[j]?.map (· / c)).min? | continue
-      for (j, c) in sizes row.terms do
-        unless price.contains j do new := new.insert j (min (rate * c) (new.getD j (rate * c)))
-    if new.isEmpty then break
-    price := price.union new
+/-- A row trades each of its variables for the cheapest of them, in any outcome of any node. A variable is
+its node and its number, and a state is one variable throughout, at node 0. After five trades a price is
+not lowered again: rows that form a loop could lower it for ever. -/
+def Model.leastPrices (model : Model) : Std.HashMap (Nat × Nat) Rat := Id.run do
+  let n := model.states.size
+  let sizes (node : Nat) (terms : Terms) := (terms.filter (·.2 != 0)).map fun (j, c) =>
+    (if j < n + n then (0, j % n) else (node, j), c.abs)
+  let branches := (model.nodes.flatMap (·.branches)).toList
+  let reached := (branches.map (·.next)).eraseDups
+  let rows := (reached.flatMap fun node => model.nodes[node]!.rows.toList.map (sizes node ·.terms))
+    ++ branches.flatMap fun branch => branch.rows.toList.map (sizes branch.next ·.terms)
+  let mut price : Std.HashMap (Nat × Nat) Rat := {}
+  let mut offers := branches.flatMap fun branch => sizes branch.next branch.objective.terms
+  for trades in [0 : rows.length + 7] do
+    let mut changed : Std.HashMap (Nat × Nat) Rat := {}
+    for (key, offer) in offers do
+      if price[key]?.all fun old => offer < old && trades ≤ 5 then
+        changed := changed.insert key (min offer (changed.getD key offer))
+    if changed.isEmpty then break
+    price := price.union changed
+    offers := rows.flatMap fun row =>
+      let rate := (row.filterMap fun (key, size) => changed[key]?.map (· / size)).min?
+      rate.toList.flatMap fun rate => row.map fun (key, size) => (key, rate * size)
   return price
 
-/-- The least that a stage puts on each state. Where none does, it is 1 for the largest of its bounds. -/
+/-- A state that no cost reaches has the price 1 for the largest of its bounds, and 0 if it lacks one. -/
 def Model.prices (model : Model) : Array Rat :=
-  let n := model.states.size
-  let last := Std.HashMap.ofList ((model.nodes.flatMap (·.branches)).toList.map fun branch => (branch.next, branch))
-  let known := last.values.map fun branch => priced n branch.objective.terms (model.nodes[branch.next]!.rows ++ branch.rows)
-  (Array.range n).map fun s =>
-    let own := known.flatMap fun price => [price[s]?, price[n + s]?].reduceOption
-    let ends := model.nodes.toList.flatMap fun node => [node.bounds[s]!.lower, node.bounds[s]!.upper].reduceOption
-    (own.min? <|> ((ends.filter (· != 0)).map fun (a : Rat) => 1 / a.abs).min?).getD 0
+  let price := model.leastPrices
+  (Array.range model.states.size).map fun s =>
+    let ends := model.nodes.toList.flatMap fun node => [node.bounds[s]!.lower, node.bounds[s]!.upper]
+    let size := if ends.all (·.isSome) then (ends.reduceOption.map Rat.abs).max?.getD 0 else 0
+    price.getD (0, s) (if size == 0 then 0 else 1 / size)
 
 /-- tolerance * (1 + |intercept| + sum((|slope| + price) * |x|)) -/
 def allowance (tolerance : Rat) (prices : Array Rat) (cut : Affine) : Affine where
