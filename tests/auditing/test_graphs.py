@@ -70,6 +70,16 @@ def test_no_verdict_rests_on_an_order_that_is_in_doubt(slopes, expected):
     assert verdicts(priced(HALVES, {"b": [1], "c": [5]}), entry("a", multi=slopes)) == expected
 
 
+def test_a_verdict_that_takes_another_order_says_so():
+    found = audit(priced(HALVES, {"b": [1], "c": [5]}), [entry("a", multi=[5, 1])])
+    assert ["another order" in row.reason for row in found.cuts] == [True, True]
+
+
+def test_a_wrong_cut_is_not_cleared_by_giving_it_to_a_successor_of_weight_zero():
+    problem = priced({"a": {"b": 1, "c": 0}}, {"b": [1], "c": [1]})
+    assert verdicts(problem, entry("a", multi=[1000, 1])) == ["undecided", "valid"]
+
+
 def test_weights_that_settle_the_order_let_a_cut_be_convicted():
     problem = priced({"a": {"b": "0.25", "c": "0.75"}}, {"b": [1], "c": [5]})
     assert verdicts(problem, entry("a", multi=[1, 5], weights=[[0.75, 0.25]])) == ["valid", "invalid"]

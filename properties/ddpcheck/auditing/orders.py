@@ -23,6 +23,7 @@ IN_DOUBT = Ruling(
     "undecided",
     reason="its verdict depends on the order of the node's successors, which the file does not settle",
 )
+REORDERED = Ruling("valid", reason="the node's cuts all fit its successors in another order than by name")
 # A cut's ruling under each of its meanings.
 Rulings = Mapping[tuple[int, int] | None, Ruling]
 
@@ -78,7 +79,7 @@ def _settled(problem: Problem, cuts: Sequence[tuple[FileCut, Rulings]]) -> list[
     if all(ruling.verdict == "valid" for ruling in likeliest):
         return likeliest
     if _fit_another_order(problem, cuts):
-        return [Ruling("valid")] * len(cuts)
+        return [REORDERED] * len(cuts)
     return [
         ruling if all(each.verdict == ruling.verdict for each in rulings.values()) else IN_DOUBT
         for ruling, (_, rulings) in zip(likeliest, cuts, strict=True)
@@ -95,7 +96,7 @@ def _fit_another_order(problem: Problem, cuts: Sequence[tuple[FileCut, Rulings]]
 
     def fits(node: int, start: int) -> bool:
         return all(
-            number in found and all(meaning in r and r[meaning].verdict == "valid" for r in found[number])
+            number in found and all(_fits(rulings, meaning) for rulings in found[number])
             if meaning in open_to
             else number not in found
             for number, meaning in enumerate(successors.listed([node]), start + 1)
@@ -104,3 +105,10 @@ def _fit_another_order(problem: Problem, cuts: Sequence[tuple[FileCut, Rulings]]
     with suppress(Undecided):
         return any(successors.orders(fits))
     return False
+
+
+def _fits(rulings: Rulings, meaning: tuple[int, int] | None) -> bool:
+    """Any cut would fit an idle successor, so that clears none which is wrong for another."""
+    if (ruling := rulings.get(meaning)) is IDLE:
+        return all(each.verdict == "valid" for each in rulings.values())
+    return ruling is not None and ruling.verdict == "valid"
