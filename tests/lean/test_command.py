@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 from commands import run
+from ddpcheck.lean.handing import lowered
+from ddpref import load
 from support import CASES
 from two_checkers import BUILT, agreed, built_program, solved  # noqa: F401
 
@@ -34,6 +36,12 @@ def test_it_says_who_read_the_problem():
     assert lean(RESERVOIR, "proof.json", "--json").json["handed_over"] == []
     assert "Python read and handed over the problem, with" in lean(*solved("workshop")).out
     assert lean("workshop", "proof.json", "--json").json["handed_over"] == ["problem"]
+
+
+def test_what_python_hands_over_is_no_format_for_users():
+    _, proof = solved(RESERVOIR)
+    Path("lowered.json").write_text(json.dumps(lowered(load(RESERVOIR), ())))
+    assert lean("lowered.json", proof).status == 2
 
 
 def test_the_program_needs_no_python():

@@ -22,6 +22,7 @@ from ddpref.proof.checker import Verdict
 from ddpref.proof.targets import Target
 
 BAD_INPUT, DECLINED = 2, 3
+LOWERED = "--lowered"
 
 
 class Source(NamedTuple):
@@ -39,7 +40,7 @@ class Answer(NamedTuple):
 
     @property
     def refusal(self) -> str:
-        return str(self.report.get("message", ""))
+        return "" if self.report["verified"] else str(self.report["message"] or "no reason was given")
 
     @property
     def relaxed(self) -> bool:
@@ -91,10 +92,10 @@ def check(
         *["--relax"] * source.relax,
     ]
     program = building.program(announce)
-    status, report = _run(program, files, options if own else [])
+    status, report = _run(program, files, options if own else [LOWERED])
     if own and status == DECLINED:
         own = None
-        status, report = _run(program, {**files, "problem": handed()}, [])
+        status, report = _run(program, {**files, "problem": handed()}, [LOWERED])
     if status == DECLINED:
         raise NoAnswer(report["error"])
     if status == BAD_INPUT:

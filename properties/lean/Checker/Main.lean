@@ -13,12 +13,15 @@ structure Arguments where
   files : Array String := #[]
   risks : List String := []
   relax : Bool := false
+  /-- The problem is one that Python has read and handed over. -/
+  lowered : Bool := false
   cuts : Option String := none
 
 def parseArguments (found : Arguments) : List String → Arguments
   | "--risk" :: measure :: rest => parseArguments { found with risks := found.risks ++ [measure] } rest
   | "--cuts" :: path :: rest => parseArguments { found with cuts := path } rest
   | "--relax" :: rest => parseArguments { found with relax := true } rest
+  | "--lowered" :: rest => parseArguments { found with lowered := true } rest
   | path :: rest => parseArguments { found with files := found.files.push path } rest
   | [] => found
 
@@ -34,7 +37,7 @@ def tableText (report : Report) : String := "{" ++ ", ".intercalate (report.map 
 def numberText (value : Option Rat) : String := value.elim "null" (s!"\"{·}\"")
 
 def readProblem (arguments : Arguments) (document : Tree) : Reading Model := do
-  if (document.textAt "format").toOption != loweredFormat then
+  if !arguments.lowered then
     readSof document (← parseRisks arguments.risks) arguments.relax
   else if arguments.risks.isEmpty then readLowered document
   else bad "a lowered problem has its own risk measures"
