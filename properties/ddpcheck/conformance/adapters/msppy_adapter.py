@@ -172,6 +172,7 @@ def build(request: Any, graph: Graph) -> tuple[Any, dict[Any, Any]]:
             for before, after in pairwise([*layers, layers[1]] if graph.is_cyclic else layers)
         ]
         msp.add_MC_uncertainty([[[k] for k in range(len(layer))] for layer in layers], [[[1]], *matrices])
+        del msp.n_Markov_states[msp.T :]  # PSDDP takes the last entry for the last stage's
         msp.models = [[blank(sense) for _ in layer] for layer in layers]
     stages = {name: problem["subproblems"][node["subproblem"]] for name, node in problem["nodes"].items()}
     stages[ROOT], models = opening(start), {}
