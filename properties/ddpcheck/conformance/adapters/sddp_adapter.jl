@@ -36,6 +36,8 @@ end
 measure(::Nothing) = SDDP.Expectation()
 measure(parts) = KeepDiscount(sum(Float64(p["share"]) * SDDP.AVaR(Float64(p["beta"])) for p in parts))
 
+is_norm(f) = f["type"] == "^" && f["args"][2] == 0.5 && occursin("^", JSON.json(f["args"][1]))
+
 # A function of the file as one of JuMP. `named` has the variables, and the random values as numbers.
 # SDDP.jl's reader is not used, since it takes no random coefficient in a constraint.
 expression(number::Real, named) = Float64(number)
@@ -45,6 +47,7 @@ function expression(f::Dict, named)
     haskey(f, "root") && return expression(f["root"], named)
     if haskey(f, "args")
         haskey(SMOOTH, f["type"]) || throw(Unsupported("Ipopt takes smooth functions only, not $(f["type"])"))
+        is_norm(f) && throw(Unsupported("Ipopt takes smooth functions only, not a norm"))
         return SMOOTH[f["type"]]((expression(argument, named) for argument in f["args"])...)
     end
     total = AffExpr(f["constant"])
@@ -70,8 +73,12 @@ mentions(part::Dict, names) = any(mentions(value, names) for (key, value) in par
 mentions(part::Vector, names) = any(mentions(item, names) for item in part)
 mentions(part, names) = part in names
 
+excludes(set, x) = x < get(set, "lower", -Inf) || x > get(set, "upper", Inf)
+
 function build(sp, node, stage, start)
     program, random, named = stage["subproblem"], stage["random_variables"], Dict{String,Any}()
+    # SDDP.jl refuses a bound on an outgoing state that excludes the initial one, so that becomes a row.
+    initial = Dict(sides["out"] => start[state] for (state, sides) in stage["state_variables"])
     for (state, sides) in stage["state_variables"]
         x = @variable(sp, variable_type = SDDP.State, initial_value = start[state], base_name = state)
         named[sides["in"]], named[sides["out"]] = x.in, x.out
@@ -84,7 +91,7 @@ function build(sp, node, stage, start)
         f, set = row["function"], row["set"]
         if mentions(f, random)
             push!(varying, row)
-        elseif f["type"] == "Variable" && !haskey(set, "value")
+        elseif f["type"] == "Variable" && !haskey(set, "value") && !excludes(set, get(initial, f["name"], NaN))
             haskey(set, "lower") && set_lower_bound(named[f["name"]], set["lower"])
             haskey(set, "upper") && set_upper_bound(named[f["name"]], set["upper"])
         else
@@ -92,8 +99,9 @@ function build(sp, node, stage, start)
         end
     end
     outcomes = get(node, "realizations", CERTAIN)
-    SDDP.parameterize(sp, [o["support"] for o in outcomes], [o["probability"] for o in outcomes]) do support
-        merge!(named, support)
+    # Outcomes go by number, since SDDP.jl gives equal ones the probability of the first.
+    SDDP.parameterize(sp, eachindex(outcomes), [outcome["probability"] for outcome in outcomes]) do k
+        merge!(named, outcomes[k]["support"])
         foreach(row -> delete(sp, row), current)
         current = [add_row(sp, row, named) for row in varying]
         SDDP.set_stage_objective(sp, expression(program["objective"]["function"], named))
@@ -111,7 +119,9 @@ end
 function optimizer(stage)
     is_linear(stage) && return HiGHS.Optimizer
     HAS_IPOPT || throw(Unsupported("a convex problem needs the package Ipopt"))
-    return optimizer_with_attributes(Ipopt.Optimizer, "sb" => "yes", "bound_relax_factor" => 0.0)
+    # Without the last option, Ipopt can stop far from the optimum where equalities repeat each other.
+    options = ("sb" => "yes", "bound_relax_factor" => 0.0, "perturb_always_cd" => "yes")
+    return optimizer_with_attributes(Ipopt.Optimizer, options...)
 end
 
 function solve(request)
