@@ -74,3 +74,10 @@ def test_a_random_coefficient_in_a_constraint_gets_a_note(tmp_path):
     [note] = write_problem(problem(constraint="p*x >= 1"), tmp_path / "a.sof.json")
     assert "p*x >= 1 has a random coefficient, which SDDP.jl's reader does not take" in note
     assert write_problem(problem("p*x", "x >= p*q"), tmp_path / "a.sof.json") == []
+
+
+@pytest.mark.parametrize(("probabilities", "notes"), [([0.5, 0.25, 0.25], 1), ([0.25, 0.5, 0.25], 0)])
+def test_equal_outcomes_get_a_note_if_their_probabilities_differ(probabilities, notes, tmp_path):
+    stage = f'[[stages]]\noutcomes.p = [1, 4, 1]\nprobabilities = {probabilities}\ncost = "p"'
+    written = write_problem(problem_from_toml(stage), tmp_path / "a.sof.json")
+    assert ["equal outcomes of unequal probability" in note for note in written] == [True] * notes

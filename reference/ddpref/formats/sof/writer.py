@@ -79,7 +79,21 @@ def lost_measures(problem: Problem) -> list[str]:
 
 
 def beyond_sddp_jl(problem: Problem) -> list[str]:
-    """A note if the file is right, but has something that SDDP.jl's reader does not take."""
+    """Notes if the file is right, but has something that SDDP.jl does not take or gets wrong."""
+    return [*_random_coefficient(problem), *_repeated_outcome(problem)]
+
+
+def _repeated_outcome(problem: Problem) -> list[str]:
+    for stage in problem.stages:
+        first: dict[frozenset[tuple[str, Fraction]], Fraction] = {}
+        for o in stage.outcomes:
+            if first.setdefault(frozenset(o.values.items()), o.probability) != o.probability:
+                cause = "SDDP.jl gives each the probability of the first, so merge them before you use it"
+                return [f'stage "{stage.name}" has equal outcomes of unequal probability; {cause}']
+    return []
+
+
+def _random_coefficient(problem: Problem) -> list[str]:
     for stage in problem.stages:
         random = set(stage.random_names)
         for c in stage.constraints if random else ():
