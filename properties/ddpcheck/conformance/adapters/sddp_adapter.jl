@@ -132,7 +132,9 @@ function solve(request)
     is_one_path = true
     for (name, node) in ["__root__" => root; collect(nodes)]
         edges = get(node, "successors", Dict())
-        foreach(((after, weight),) -> SDDP.add_edge(graph, name => after, Float64(weight)), edges)
+        for after in sort(collect(keys(edges)))  # multi-cuts are numbered in the order of the edges
+            SDDP.add_edge(graph, name => after, Float64(edges[after]))
+        end
         is_one_path &= all(==(1), values(edges)) && length(get(node, "realizations", CERTAIN)) == 1
     end
     is_min = first(values(stages))["subproblem"]["objective"]["sense"] == "min"
