@@ -53,6 +53,12 @@ def test_the_change_that_was_made_is_named(cause, name, spoil):
     assert causes(problem, [spoil(cut) for cut in cuts]) == {cause}
 
 
+def test_a_cut_of_the_last_node_is_not_put_down_to_a_discount():
+    cuts = [{"node": "2", "single_cuts": [{"intercept": 3, "coefficients": {"volume": -1}}]}]
+    [row] = audit(load("reservoir:T=2"), cuts).cuts
+    assert row.verdict == "invalid" and row.cause != "discount"
+
+
 def test_an_error_that_two_cuts_of_a_node_share_is_a_lost_constant():
     cuts = [cut for cut in read_cuts(CASES / "reservoir.cuts.json", case("reservoir")) if cut.node == "3"]
     raised = [replace(cut, intercept=cut.intercept + 7) for cut in cuts]

@@ -53,7 +53,9 @@ def in_cuts(judge: Judge, faults: Sequence[Fault], examined: Sequence[Fault]) ->
     yield Mistake("slope", mend=lambda cut: replace(cut, slope=tuple(-s for s in cut.slope)))
     yield Mistake("sign", mend=partial(_scaled, factor=-ONE))
     yield Mistake("intercept", mend=_read_at_zero)
-    yield Mistake("discount", mend=lambda cut: _scaled(cut, problem.discount(cut.stage)))
+    # A last node's discount is 0, which would mend any cut.
+    if all(problem.discount(fault.cut.stage) for fault in faults):
+        yield Mistake("discount", mend=lambda cut: _scaled(cut, problem.discount(cut.stage)))
     for k in range(MAX_NEIGHBOURS):
         yield Mistake("next node", mend=partial(_moved, problem, k, True))
         # The root has one state, at which a lone cut can be tight by chance.
