@@ -54,6 +54,14 @@ def test_another_problems_certificate_is_refused(proof):
     assert run("verify", CASES / "reservoir-random.sof.json", proof).status == 1
 
 
+def test_a_forgotten_risk_measure_is_named(tmp_path):
+    problem, proof = "reservoir:T=2", tmp_path / "proof.json"
+    run("solve", problem, "--risk", "worst", "--certificate", proof)
+    ran = run("verify", problem, proof)
+    assert (ran.status, "Give the same --risk" in ran.out) == (1, True)
+    assert "--risk" not in run("verify", "reservoir:T=3", proof, "--risk", "worst").out
+
+
 def test_an_unreadable_certificate_is_bad_input_and_not_a_fault(proof):
     proof.write_text(proof.read_text()[:200])
     ran = run("verify", RESERVOIR, proof)

@@ -71,6 +71,7 @@ def test_a_measure_named_for_a_last_node_gets_a_note(saved):
         ('"Expectation()"', "called mean"),
         ('"WorstCase"', "called worst"),
         ('"avar(20%)"', "percentage"),
+        ('"avar(25)"', "0.25 for the worst 25%"),
         ('"avar(0,2)"', "decimal mark"),
         ('"avar(beta=0.2)"', "no keyword"),
         ('"mean*0.5 + worst*0.5"', "before its measure"),

@@ -115,6 +115,7 @@ def test_a_chain_is_a_range_or_two_constraints():
         ('objective = "x"', "write the objective as cost"),
         ("periods = 3", "as repeat = 12"),
         ('sense = "max"', "belongs at the top"),
+        ('[stages.outcomes]\nrisk = "worst"', "above the first header, or right under"),
         ('[stages.outcomes]\ncost = "x"', r"outcomes.cost: .*belongs right under a \[\[stages"),
         ("[stages.data]\ndiscount = 0.9", "data.discount: nothing uses this datum"),
         ("outcomes = { a = [[1, 2], [3, 4]] }", "name lists in data"),

@@ -152,7 +152,7 @@ def test_a_cycle_with_no_flat_bound_says_so(engine):
 
 
 def test_a_cycle_has_no_extensive_form():
-    with pytest.raises(InputError, match="has no end"):
+    with pytest.raises(InputError, match=r"has no end.*remove the cycle"):
         solve(load(GRAPHS / "cyclic-one-10.sof.json"), method="extensive")
 
 

@@ -151,3 +151,5 @@ def _report_audit(
 
 def _say_refused(refusal: str, subject: object) -> None:
     say(f"The certificate is refused: {plain(refusal)}.\nIt proves nothing about {plain(subject)}.")
+    if "risk measure" in refusal:
+        say("A certificate does not carry its risk measure. Give the same --risk as when it was made.")

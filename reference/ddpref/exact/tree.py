@@ -82,10 +82,8 @@ def unrolled(
     """
     if depth is None and not all(is_walkable(problem, i) for i in {b.node for b in first or ()} or [node]):
         size = "has no end" if problem.is_cyclic else f"has over {MAX_TREE:,} nodes"
-        raise InputError(
-            f"the scenario tree {size}, so it cannot be written out: use fewer stages or outcomes, "
-            "or solve it by DDP"
-        )
+        mend = "remove the cycle" if problem.is_cyclic else "use fewer stages or outcomes"
+        raise InputError(f"the scenario tree {size}, so it cannot be written out: {mend}, or solve it by DDP")
     tree = Tree(problem, node, state)
     places = [tree.start]
     for place in places:

@@ -69,7 +69,8 @@ def _beta(name: str, argument: str | None) -> Fraction:
         raise _refusal(written, hint)
     if not 0 < (beta := rational(argument)) <= 1:
         raise InputError(
-            f"avar({argument:.40}) needs a fraction above 0 and at most 1; the worst case is worst"
+            f"avar({argument:.40}) needs a fraction above 0 and at most 1, such as 0.25 for the worst 25%. "
+            'For the worst case, write "worst"'
         )
     return beta
 

@@ -122,6 +122,8 @@ def _check_entries(table: Node, key: str, kind: type) -> None:
 
 def _refuse_misplaced(key: str, entry: Node) -> None:
     """In TOML, a key belongs to the last header above it."""
+    if key in STAGE_KEYS and key in TOP_KEYS:
+        entry.refuse("this key belongs above the first header, or right under a [[stages]] or [[nodes]] line")
     if key in STAGE_KEYS:
         entry.refuse("this key belongs right under a [[stages]] line (or [[nodes]]), above any other header")
     if key in NODE_KEYS:
