@@ -111,3 +111,14 @@ def test_each_kind_of_certificate_says_how_to_verify_it(tmp_path):
 def test_the_report_names_the_latest_node_without_support():
     ran = run("audit", CASES / "faults" / "dam-year.toml", CASES / "faults" / "dam-year-tenfold.cuts.json")
     assert 'Support fails last at node "2": the later cuts do not imply its cut 7' in ran.out
+
+
+def test_a_cause_is_told_once(tmp_path):
+    (cuts := tmp_path / "cuts.csv").write_text("node,intercept,volume\n3,708.9,15.7\n3,544.4,9\n")
+    said = run("audit", "reservoir", cuts).out
+    assert (said.count("is invalid"), said.count("With its slope negated")) == (2, 1)
+
+
+def test_a_certificate_in_place_of_the_problem_is_named(tmp_path):
+    run("solve", "workshop", "--certificate", proof := tmp_path / "proof.json")
+    assert "this is a ddpcheck certificate, not a problem" in run("verify", proof, "workshop").err

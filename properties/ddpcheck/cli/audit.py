@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -134,9 +135,10 @@ def say_verdicts(problem: Problem, cuts: Sequence[CutVerdict], tolerance: Fracti
     from ddpcheck.auditing.rows import doubt_text, explanation
 
     rows = {verdict: [row for row in cuts if row.verdict == verdict] for verdict in DETAILS}
-    invalid = _latest_first(problem, rows["invalid"])
+    invalid, told = _latest_first(problem, rows["invalid"]), set()
     for row in invalid[:SHOWN]:
-        say(explanation(problem, row))
+        say(explanation(problem, replace(row, cause=None) if row.cause in told else row))
+        told.add(row.cause)
     if len(invalid) > SHOWN:
         say(f"{len(invalid) - SHOWN:,} more cuts are invalid; --json lists them all.")
     if advice:
@@ -162,7 +164,7 @@ def _advice(found: Audit) -> str:
     return (
         found.hint
         or (
-            "They were judged against the expectation. If they were trained with a risk measure, which a cut "
+            "The audit took the expectation at every node. If the solver used a risk measure, which a cut "
             'file does not record, give it by --risk, such as --risk "1/2*mean + 1/2*avar(0.25)".'
         )
         * found.suggests_risk

@@ -62,6 +62,8 @@ def _refuse_other_formats(document: Node) -> None:
             "this is MSPFormat, which is not read. Convert it to StochOptFormat in Julia, with "
             'SDDP.write_to_file(SDDP.MSPFormat.read_from_file("NAME"), "NAME.sof.json")'
         )
+    if str(table.get("format")).startswith("ddpcheck "):
+        document.refuse(f"this is a {table['format']}, not a problem. The problem is the first argument")
     if "variables" in table and "objective" in table:
         document.refuse(
             "this is one stage in MathOptFormat, with no states or graph. Write the whole problem as "
