@@ -118,7 +118,7 @@ class Sweep:
         problem = self.judge.problem
         drafts: dict[int, Mapping[State, Proved]] = {node: {} for node in order if not problem.branches[node]}
         tasks = (self._drafting(self.task(node, at[node])) for node in order if problem.branches[node])
-        answers = completed(leads, tasks, jobs=self._jobs, scheduler=self._scheduler, spare=1)
+        answers = completed(leads, tasks, jobs=self._jobs, scheduler=self._scheduler, spare=3)
         with closing(answers):
             for node in order:
                 while node not in drafts:

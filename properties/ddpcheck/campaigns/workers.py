@@ -26,6 +26,8 @@ from ddpref.model.errors import InputError
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 CONNECT_SECONDS = 10
+# A caller that is busy with the answers must not fall behind for want of a core, or it ends alone.
+NICENESS = 4
 # A fork of this process would inherit HiGHS's and the progress bar's threads in whatever state they were.
 _start_method = ContextVar("start_method", default="spawn")
 
@@ -57,7 +59,12 @@ def completed(
         return
     waiting = iter(tasks)
     running: dict[Future[Answer], Task] = {}
-    with _processes(jobs) if scheduler is None else _cluster(scheduler) as (executor, slots):
+    with (
+        _processes(jobs, NICENESS * bool(spare)) if scheduler is None else _cluster(scheduler) as (
+            executor,
+            slots,
+        )
+    ):
         while True:
             for task in islice(waiting, max(slots() + spare - len(running), 0)):
                 running[executor.submit(work, task)] = task
@@ -87,10 +94,11 @@ def getting_ready(module: str) -> Iterator[None]:
 
 
 @contextmanager
-def _processes(jobs: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
+def _processes(jobs: int, niceness: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
     context = multiprocessing.get_context(_start_method.get())
     lifeline, held = context.Pipe(duplex=False)
-    with ProcessPoolExecutor(jobs, context, _serve_until_closed, (lifeline, gc.get_threshold())) as executor:
+    settings = (lifeline, gc.get_threshold(), niceness)
+    with ProcessPoolExecutor(jobs, context, _serve_until_closed, settings) as executor:
         try:
             yield executor, lambda: jobs
         except BrokenExecutor:
@@ -100,7 +108,7 @@ def _processes(jobs: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
     lifeline.close()
 
 
-def _serve_until_closed(lifeline: Connection, thresholds: tuple[int, ...]) -> None:
+def _serve_until_closed(lifeline: Connection, thresholds: tuple[int, ...], niceness: int) -> None:
     """Leave Ctrl-C to the parent, and end when the parent lets go of the pipe, or dies."""
 
     def watch() -> None:
@@ -109,6 +117,8 @@ def _serve_until_closed(lifeline: Connection, thresholds: tuple[int, ...]) -> No
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.set_threshold(*thresholds)
+    if hasattr(os, "nice"):
+        os.nice(niceness)
     # What a user's function prints must stay out of the parent's JSON.
     os.dup2(2, 1)
     threading.Thread(target=watch, daemon=True).start()

@@ -170,7 +170,8 @@ def least(parts: Parts, bounds: Mapping[str, Range]) -> Affine | None:
             end = bounds[name][c < 0]
             if end is None:
                 return None
-            constant[end.denominator] += c * end.numerator
+            n, d = end.as_integer_ratio()
+            constant[d] += c * n
     common = lcm(*constant)
     return Affine(others, Fraction(sum([n * (common // d) for d, n in constant.items()]), common * scale))
 
