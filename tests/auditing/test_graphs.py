@@ -53,7 +53,16 @@ def test_multi_cuts_carry_the_measure_back_with_no_tail(monkeypatch):
 def test_a_lattice_has_its_order():
     problem = priced({"a": {"(2, 2)": "0.5", "(2, 1)": "0.5"}}, {"(2, 2)": [5], "(2, 1)": [1, 3]})
     assert verdicts(problem, entry("a", multi=[1, 3, 5])) == ["valid"] * 3
-    assert verdicts(problem, entry("a", multi=[5, 1, 3])) == ["invalid", "valid", "valid"]
+    assert verdicts(problem, entry("a", multi=[5, 3, 5])) == ["invalid", "valid", "valid"]
+    assert verdicts(problem, entry("a", multi=[5])) == ["invalid"]
+
+
+def test_a_lattices_cuts_that_fit_another_order_are_not_convicted_unless_the_weights_rule_it_out():
+    problem = priced({"a": {"(2, 2)": "0.5", "(2, 1)": "0.5"}}, {"(2, 2)": [5], "(2, 1)": [1, 3]})
+    found = audit(problem, [entry("a", multi=[5, 1, 3])])
+    assert [row.verdict for row in found.cuts] == ["undecided", "valid", "valid"]
+    assert [claim.position for claim in found.certificate().claims] == [1, 2]
+    assert verdicts(problem, entry("a", multi=[5, 1, 3], weights=[[0.25, 0.25, 0.5]]))[0] == "invalid"
 
 
 @pytest.mark.parametrize(

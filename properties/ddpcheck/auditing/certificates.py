@@ -1,6 +1,6 @@
 """An audit's certificate: written from its rulings, and replayed into the same verdicts with no solver."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ddpcheck.auditing.entries import Entries
@@ -21,14 +21,16 @@ if TYPE_CHECKING:
 UNCLAIMED = Ruling("undecided", reason="the certificate has no proof for it")
 
 
-def certificate_of(sweep: "Sweep", cuts: Sequence[FileCut]) -> AuditCertificate:
+def certificate_of(sweep: "Sweep", cuts: Sequence[FileCut], left_out: Container[int]) -> AuditCertificate:
     """The statements that the verdicts rest on, and no others."""
     problem, claims = sweep.judge.problem, []
     entries = Entries(problem)
     lists: dict[str, Any] = {kind: [[] for _ in problem.nodes] for kind in KINDS}
     for position, cut in enumerate(cuts):
         for node in (sweep.nodes[target] for target in targets_of(cut) if target in sweep.nodes):
-            if evidence := sweep.found.get((node, cut.cut), UNCLAIMED).evidence:
+            if position not in left_out and (
+                evidence := sweep.found.get((node, cut.cut), UNCLAIMED).evidence
+            ):
                 for entry in entries.listed(evidence.item):
                     lists[entry.kind][entry.node].append(entry.statement)
                 claims.append(

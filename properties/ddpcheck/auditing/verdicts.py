@@ -11,6 +11,7 @@ from typing import Any
 from ddpcheck.auditing import bounds
 from ddpcheck.auditing.causes import likely_cause
 from ddpcheck.auditing.certificates import certificate_of
+from ddpcheck.auditing.lattices import MISORDERED, withdrawn
 from ddpcheck.auditing.mistakes import Mistake
 from ddpcheck.auditing.repairs import short
 from ddpcheck.auditing.rows import CutVerdict, explanation, verdict_on
@@ -105,6 +106,7 @@ def audit_cuts(
                     rulings[position] = ruling
                     if progress:
                         progress(len(rulings), len(cuts))
+                rulings |= withdrawn(sweep, cuts, rulings)
         except clock.TimeUp:
             stopped = "the time limit was reached"
         except WorkerLost as loss:
@@ -131,7 +133,7 @@ def audit_cuts(
         not mistake and _suggests_risk(problem, wrong),
         bounds.excused(sweep),
         mistake.detail if mistake else "",
-        lambda: certificate_of(sweep, cuts),
+        lambda: certificate_of(sweep, cuts, {i for i in rulings if rulings[i] is MISORDERED}),
     )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from ddpcheck.auditing.lattices import withdrawn
 from ddpcheck.auditing.rows import CAUSES
 from ddpcheck.auditing.rulings import Ruling
 from ddpcheck.auditing.sweep import Sweep
@@ -95,6 +96,9 @@ def check_cuts(
                 found.checked.add("cuts")
                 if ruling.verdict == "invalid":
                     invalid[position] = ruling
+            for position, ruling in withdrawn(sweep, cuts, invalid).items():
+                found.warnings.append(f"A cut was undecided: {ruling.reason}.")
+                del invalid[position]
     except clock.TimeUp:
         found.warnings.append("A cut was undecided: the time for the cuts of a cyclic problem ran out.")
     if invalid:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from fractions import Fraction
 from typing import Any
 
-from ddpref.formats.cuts.realizations import WEIGHT_TOLERANCE, Realization, Successors, places_of
+from ddpref.formats.cuts.realizations import WEIGHT_TOLERANCE, Realization, Successors, Weights, places_of
 from ddpref.formats.cuts.records import FileCut, StageCuts, in_doubles
 from ddpref.formats.risk import risk_text
 from ddpref.formats.tree import Node, unknown
@@ -33,7 +33,8 @@ def cuts_from_json(value: object, problem: Problem) -> list[FileCut]:
             for cut in entry.get("single_cuts", []).items()
         ]
         multi_cuts = list(entry.get("multi_cuts", []).items())
-        meanings = _meanings(problem, places, name, risk_sets[name]) if multi_cuts or risk_sets[name] else []
+        weights = tuple(tuple(weight.number() for weight in each.items()) for each in risk_sets[name])
+        meanings = _meanings(problem, places, name, risk_sets[name], weights) if multi_cuts or weights else []
         for cut in multi_cuts:
             cut.only("intercept", "coefficients", "state", "realization")
             if not meanings:
@@ -44,7 +45,8 @@ def cuts_from_json(value: object, problem: Problem) -> list[FileCut]:
             counts[name] += 1
             slope = _by_state(cut["coefficients"], states) or (ZERO,) * len(states)
             written = (cut["intercept"].number(), slope, _by_state(cut.get("state", {}), states) or None)
-            cuts.append(FileCut(name, places[name], counts[name], problem.sign, *written, realization, meant))
+            place = (name, places[name], counts[name])
+            cuts.append(FileCut(*place, problem.sign, *written, realization, meant, weights))
     return cuts
 
 
@@ -71,12 +73,11 @@ def _by_state(node: Node, states: Collection[str]) -> tuple[Fraction, ...]:
 
 
 def _meanings(
-    problem: Problem, places: dict[str, int], name: str, risk_sets: Sequence[Node]
+    problem: Problem, places: dict[str, int], name: str, risk_sets: Sequence[Node], written: Sequence[Weights]
 ) -> list[tuple[Realization, ...]]:
     """With multi-cuts, SDDP.jl lists each set of weights that its measure has given the realizations."""
     node = places[name]
     successors = Successors(problem, node, places)
-    written = [[weight.number() for weight in weights.items()] for weights in risk_sets]
     for weights, numbers in zip(risk_sets, written, strict=True):
         if len(numbers) != successors.count:
             weights.refuse(f"there are {len(numbers)} weights, and {successors.count} realizations follow")

@@ -1,8 +1,8 @@
 """What a multi-cut's `realization` stands for.
 
 SDDP.jl counts through a node's successors in the order in which their edges were added, and through each
-one's outcomes, with weights of 0 included. Neither of its files records that order. A Markov lattice has it
-by name; on other graphs, only the weights in `risk_set_cuts` can rule an order out.
+one's outcomes, with weights of 0 included. Neither of its files records that order. A Markov lattice mostly
+has it by name; on other graphs, only the weights in `risk_set_cuts` can rule an order out.
 """
 
 import re
@@ -55,11 +55,13 @@ class Successors:
         """Whether the node's measure allows all of these weights, in some one order."""
         return self._first(risk_sets) is not None
 
-    def meanings(self, risk_sets: Sequence[Weights]) -> list[tuple[Realization, ...]]:
+    def meanings(
+        self, risk_sets: Sequence[Weights], *, by_name: bool = True
+    ) -> list[tuple[Realization, ...]]:
         """For each realization, all that it can stand for. The first of each make up the likeliest order."""
         first = self._first(risk_sets) or ()
         found = [{each: None} for each in self.listed(first)]
-        if not self._is_lattice or first != tuple(self._weights):
+        if not (by_name and self._is_lattice) or first != tuple(self._weights):
             fits = self._fitting(risk_sets)
             for j, weights in self._weights.items():
                 for start in sorted(self._starts(j)):

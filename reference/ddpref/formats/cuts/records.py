@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
@@ -25,6 +25,7 @@ class FileCut:
     at `state`, or at zero if there is none. `index` counts the node's cuts from 1. A multi-cut has a
     `realization`, and bounds the cost of one outcome of one successor, before its weight. It has several
     `meanings` where the file leaves it open which that is. A single cut has the one meaning None.
+    `risk_sets` are the weights that the file lists for the node.
     """
 
     node: str
@@ -36,6 +37,7 @@ class FileCut:
     state: tuple[Fraction, ...] | None = None
     realization: int | None = None
     meanings: tuple[Realization | None, ...] = (None,)
+    risk_sets: tuple[tuple[Fraction, ...], ...] = field(default=(), compare=False, repr=False)
 
     @cached_property
     def cut(self) -> Cut:
