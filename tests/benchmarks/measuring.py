@@ -14,7 +14,9 @@ def ddpcheck(*words):
     ran = subprocess.run([sys.executable, "-m", "ddpcheck", *words, "--json"], capture_output=True, text=True)
     after = os.times()
     cpu = after.children_user + after.children_system - before.children_user - before.children_system
-    return json.loads(ran.stdout), f"{cpu:6.1f} s CPU {time.monotonic() - started:6.1f} s wall"
+    if "error" in (report := json.loads(ran.stdout)):
+        sys.exit(ran.stderr)
+    return report, f"{cpu:6.1f} s CPU {time.monotonic() - started:6.1f} s wall"
 
 
 def main(usage, *measurements):

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import threading
 import time
 from contextlib import closing
 from functools import partial
@@ -20,6 +21,15 @@ def test_a_task_is_taken_only_when_a_worker_or_a_spare_place_is_free(spare):
     with closing(completed(abs, tasks, jobs=2, spare=spare)) as answers:
         next(answers)
     assert next(tasks) == 2 + spare
+
+
+def test_a_task_is_pickled_before_the_caller_can_change_it():
+    class Task:
+        def __reduce__(self):
+            return str, (threading.current_thread().name,)
+
+    [(_, pickled_in)] = completed(str, [Task()], jobs=2)
+    assert pickled_in == threading.current_thread().name
 
 
 def test_a_dead_worker_is_reported():

@@ -9,6 +9,7 @@ from ddpcheck.conformance.examiner import Examiner, Setup
 from ddpref import Model
 from ddpref.build import exp
 from ddpref.model.errors import InputError
+from small_graphs import entry, priced
 from small_problems import chain, paying
 
 
@@ -124,6 +125,13 @@ def test_a_convex_reply_is_held_to_the_enclosure_and_to_the_curves():
     assert list(found({"lower": best + 0.0001}, problem).faults) == ["bounds"]
     assert list(found({"lower": best - 0.002}, problem).faults) == ["gap"]
     assert list(found({**reply, "trajectory": [{"x": 0.7}, {"x": 1.3}]}, problem).faults) == ["feasibility"]
+
+
+def test_multi_cuts_in_another_order_than_a_lattices_names_get_a_warning():
+    lattice = priced({"a": {"(2, 1)": "0.5", "(2, 2)": "0.5"}}, {"(2, 1)": [1], "(2, 2)": [5]})
+    swapped, wrong = (found({"lower": 0, "cuts": [entry("a", multi=m)]}, lattice) for m in ([5, 1], [5, 5]))
+    assert "cuts" not in swapped.faults and "fit another order" in " ".join(swapped.warnings)
+    assert "cuts" in wrong.faults
 
 
 def test_what_is_passed_over_gets_a_warning():

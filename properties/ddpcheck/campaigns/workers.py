@@ -3,6 +3,7 @@
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -67,12 +68,17 @@ def completed(
     ):
         while True:
             for task in islice(waiting, max(slots() + spare - len(running), 0)):
-                running[executor.submit(work, task)] = task
+                # Left to the executor's own thread, pickling would race with the caller's use of the task.
+                running[executor.submit(_unpickled, work, pickle.dumps(task))] = task
             if not running:
                 return
             finished, _ = wait(running, timeout=1, return_when=FIRST_COMPLETED)
             for future in sorted(finished, key=lambda f: f.cancelled() or f.exception() is not None):
                 yield running.pop(future), future.result()
+
+
+def _unpickled(work: Callable[[Task], Answer], task: bytes) -> Answer:
+    return work(pickle.loads(task))
 
 
 @contextmanager
