@@ -1,10 +1,13 @@
 import json
 from dataclasses import replace
 from fractions import Fraction
+from types import SimpleNamespace
 
 import pytest
 
 from commands import run
+from ddpcheck.auditing import verdicts
+from ddpcheck.cli import audit as command
 from support import CASES, case
 
 PROBLEM, CUTS = CASES / "reservoir.sof.json", CASES / "reservoir.cuts.json"
@@ -122,3 +125,17 @@ def test_a_cause_is_told_once(tmp_path):
 def test_a_certificate_in_place_of_the_problem_is_named(tmp_path):
     run("solve", "workshop", "--certificate", proof := tmp_path / "proof.json")
     assert "this is a ddpcheck certificate, not a problem" in run("verify", proof, "workshop").err
+
+
+@pytest.mark.parametrize(("limit", "left"), [(30, 20), (5, 1), (0.5, 0.5)])
+def test_reading_counts_against_the_time_limit(limit, left, monkeypatch):
+    given, audit_cuts = [], verdicts.audit_cuts
+
+    def watched(*arguments, time_limit, **options):
+        given.append(time_limit)
+        return audit_cuts(*arguments, **options)
+
+    monkeypatch.setattr(verdicts, "audit_cuts", watched)
+    monkeypatch.setattr(command, "time", SimpleNamespace(monotonic=iter([0, 10]).__next__))
+    run("audit", PROBLEM, CUTS, "--time-limit", limit)
+    assert given == [left]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -35,6 +36,8 @@ if TYPE_CHECKING:
     from ddpref.formats.cuts import FileCut
 
 SHOWN = 10
+# Reading the files counts against the time limit, but leaves the audit this much of it.
+LEAST_SECONDS = 1
 DETAILS = {
     "valid": (),
     "invalid": ("cut_value", "true_value", "excess", "exact", "cause"),
@@ -68,6 +71,7 @@ def audit(
     """Judge each cut in a file, exactly and over all states."""
     from ddpcheck.campaigns.workers import getting_ready
 
+    started = time.monotonic()
     if plot:
         require_extra("plot", "--plot")
         check_plot(plot)
@@ -82,6 +86,8 @@ def audit(
         allowed = checked_tolerance(parse_number(tolerance, "--tolerance"))
         problem = load_problem(source, risk, relax)
         cuts = read_cuts(cut_file, problem)
+        if time_limit is not None:
+            time_limit = max(time_limit - (time.monotonic() - started), min(time_limit, LEAST_SECONDS))
         with progress("cuts") as update:
             found = audit_cuts(
                 problem,
