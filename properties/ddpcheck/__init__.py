@@ -4,8 +4,9 @@ The names listed here and in `ddpcheck.strategies` are the package's public ones
 first used, so the command line starts without HiGHS, Hypothesis or pytest.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from ddpref import lazy
 
 if TYPE_CHECKING:
     from ddpcheck.auditing.verdicts import audit
@@ -39,8 +40,4 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in __all__:
-            raise AttributeError(f"module 'ddpcheck' has no attribute '{name}'")
-        return getattr(import_module(f"ddpcheck.{_HOMES[name]}"), name)
+    __getattr__ = lazy.importer(__name__, _HOMES)

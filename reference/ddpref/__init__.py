@@ -4,8 +4,9 @@ The names listed here are the library's public ones. Each is imported when it is
 that only checks certificates loads no solver.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
+
+from ddpref import lazy
 
 if TYPE_CHECKING:
     from ddpref.build import Model, between, exp, from_matrices, lag, log, maximum, minimum, norm, pos, sqrt
@@ -44,11 +45,7 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in __all__:
-            raise AttributeError(f"module 'ddpref' has no attribute '{name}'")
-        return getattr(import_module(f"ddpref.{_HOMES.get(name, 'build')}"), name)
+    __getattr__ = lazy.importer(__name__, dict.fromkeys(__all__, "build") | _HOMES)
 
     def __dir__() -> list[str]:
         return __all__
