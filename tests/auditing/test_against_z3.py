@@ -107,19 +107,19 @@ class Tail:
         assert answer != z3.unknown
         return answer == z3.sat
 
-    def is_passed(self, tolerance):
+    def is_passed(self, tolerance, share=1):
         """The cut is above the cost and the documented allowance."""
         height = z3.RealVal(self.cut.intercept)
         steps = list(zip(self.cut.slope, self.state, self.cut.state or [0] * len(self.state), strict=True))
         size = z3.RealVal(1 + abs(self.cut.intercept - sum(s * a for s, _, a in steps)))
         for (s, x, a), price in zip(steps, prices(self.problem), strict=True):
             height += z3.RealVal(s) * (x - z3.RealVal(a))
-            size += z3.RealVal(abs(s) + price) * z3.Abs(x)
+            size += z3.RealVal(abs(s) + share * price) * z3.Abs(x)
         return self.problem.sign * (height - self.cost) > z3.RealVal(tolerance) * size
 
     def check(self, row, tolerance):
         if row.verdict == "valid":
-            assert not self.allows(self.is_passed(tolerance))
+            assert not self.allows(self.is_passed(tolerance, F(1, 10**5)))
             return
         there = [x == z3.RealVal(value) for x, value in zip(self.state, row.state.values(), strict=True)]
         assert self.allows(*there, self.is_passed(tolerance))

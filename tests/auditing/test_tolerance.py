@@ -43,11 +43,14 @@ def test_one_cut_written_two_ways_is_invalid_both_times():
     assert [(row.verdict, row.excess) for row in found.cuts] == [("invalid", 100)] * 2
 
 
-def test_the_allowance_is_the_documented_one():
+@pytest.mark.parametrize(
+    ("share", "expected"), [(F("1e-5"), ["valid", "undecided"]), (1, ["undecided", "invalid"])]
+)
+def test_the_allowances_are_the_documented_ones(share, expected):
     problem = chain(FREE, paying(lambda before, after: 2 * before), lower=0, upper=10)
-    # At x = 10 the cut s x has the allowance (1 + 10 (s + 2)) / 100, and passes 20 by that at this s.
-    edge = F(2021, 990)
-    assert verdicts(problem, (0, edge), (0, edge + F("1e-30")), tolerance="0.01") == ["valid", "invalid"]
+    # At x = 10 the cut s x has the allowance (1 + 10 (s + 2 share)) / 100, and passes 20 by that at this s.
+    edge = F(2001 + 20 * share, 990)
+    assert verdicts(problem, (0, edge), (0, edge + F("1e-30")), tolerance="0.01") == expected
 
 
 def test_the_largest_excess_that_was_excused_is_reported():
@@ -130,6 +133,20 @@ def test_a_large_number_elsewhere_excuses_no_wrong_cut(name):
     assert verdicts(problem, cut) == ["invalid"]
 
 
+def with_a_penalty_alone():
+    """The cost-to-go is (10 - x)² / 1000, so the only cost that a price can come from is the penalty."""
+    model, stage, x = stored(lower=0, upper=10)
+    short, slack = stage.variable("short", lower=0, upper=10), stage.variable("slack", lower=0)
+    stage.require(x.incoming + short + slack >= 10)
+    stage.cost(short**2 / 1000 + 10**6 * slack)
+    return model.problem()
+
+
+def test_a_price_that_is_a_penalty_clears_no_flipped_sign():
+    assert verdicts(with_a_penalty_alone(), ("0.09", "-0.02"), ("0.09", "0.02")) == ["valid", "undecided"]
+    assert verdicts(with_a_penalty_alone(), ("0.09", "0.02"), tolerance=0) == ["invalid"]
+
+
 def test_a_price_passes_from_one_state_to_another():
     assert prices(with_a_lag()) == [1, 1]
 
@@ -148,7 +165,7 @@ def test_rows_in_a_loop_lower_a_price_only_so_often():
     st.integers(-6, 12),
     st.sampled_from([10, None]),
     st.sampled_from([0, 3, -(10**9), 10**12]),
-    st.sampled_from([0, F(1, 10**9), F(1, 10**6), F(2, 10**6), F(1, 10**5), 1]),
+    st.sampled_from([0, F(1, 10**12), F(1, 10**9), F(1, 10**6), F(2, 10**6), F(1, 10**5), 1]),
 )
 def test_no_verdict_depends_on_the_unit_of_a_state_or_on_the_anchor(power, upper, anchor, error):
     """The cost-to-go starts as 12 - 3 x and ends as 0. The errors lie on both sides of the allowance."""
@@ -156,7 +173,7 @@ def test_no_verdict_depends_on_the_unit_of_a_state_or_on_the_anchor(power, upper
     expected = verdicts(reservoir(1, upper), *cuts)
     moved = [(height + slope * anchor, F(slope) / unit, anchor * unit) for height, slope in cuts]
     assert verdicts(reservoir(unit, upper), *moved) == expected
-    assert expected[-1] == "invalid" and (error > F(1, 10**9) or expected[:-1] == ["valid"] * 4)
+    assert expected[-1] == "invalid" and (error > F(1, 10**12) or expected[:-1] == ["valid"] * 4)
 
 
 @pytest.mark.parametrize(("cuts", "bound"), [([(1, 0)], 1), ([(12, -3), (2, 0)], 2), ([(99, 0)], None)])

@@ -36,8 +36,7 @@ def likely_cause(sweep: Sweep, cuts: Sequence[FileCut], rulings: Mapping[int, Ru
     faults = [
         Fault(cuts[i], witness)
         for i in sorted(rulings)
-        if (witness := rulings[i].witness)
-        and witness.refutes(cuts[i].cut, judge.tolerance.allowance(cuts[i].cut))
+        if (witness := rulings[i].witness) and witness.refutes(cuts[i].cut, judge.tolerance)
     ]
     if not (examined := _examined(faults)):
         return None
@@ -85,7 +84,7 @@ def _trials(
 
 def _is_refuted(judge: Judge, fault: Fault, mended: FileCut) -> bool:
     is_there = mended.stage == fault.cut.stage
-    return is_there and fault.witness.refutes(mended.cut, judge.tolerance.allowance(mended.cut))
+    return is_there and fault.witness.refutes(mended.cut, judge.tolerance)
 
 
 def _tight(sweep: Sweep, judge: Judge, pairs: Sequence[tuple[Fault, FileCut | None]]) -> int:
@@ -111,7 +110,7 @@ def _fits(fault: Fault, mended: FileCut) -> bool:
 def _is_tight(judge: Judge, node: int, written: FileCut, near: Point) -> bool:
     """At the state where it was made, or anywhere if the file does not give that."""
     cut, state = written.cut, written.state
-    margin = 10 * judge.tolerance.allowance(cut)(state or near)
+    margin = 10 * judge.tolerance.to_convict(cut)(state or near)
     if state and all(map(lambda span, x: span.holds(x), judge.problem.domains[node].box, state)):
         value = judge.value_at(node, Point(state))
         return value is not None and value <= cut(state) + margin
@@ -130,7 +129,7 @@ def _false_bounds(sweep: Sweep, judge: Judge, examined: Sequence[Fault]) -> Iter
             task = sweep.task(node, [cut], None if bound is None else Cut(bound, flat))
             lead = next(iter(leads(task).leads.values()), None)
             clock.check()
-            yield lead.gap(row_of(cut)) / judge.room(cut, lead.state) if lead else 2.0
+            yield lead.gap(row_of(cut)) / judge.room(cut, lead.state, to_convict=True) if lead else 2.0
 
     if not all(judge.below.successors(node) for node, _ in questions) or next(gaps(None, questions)) <= 1:
         return

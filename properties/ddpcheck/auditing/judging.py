@@ -34,6 +34,11 @@ SMALL_TAIL = 50
 # By its variables: a tail that is solved before a search, for the true value after one, or as a last resort.
 AT_ONCE, FOR_THE_VALUE, AT_LAST = 2500, 20_000, 200_000
 MAX_TRIES = 8
+ENCLOSED = Ruling("undecided", reason="the enclosures of a convex cost-to-go cannot tell it from the cut")
+SLIGHT = Ruling(
+    "undecided",
+    reason="it passes the true value, but by little beside the prices of the states; --tolerance 0 is exact",
+)
 
 
 class Judge:
@@ -66,7 +71,7 @@ class Judge:
     def by_cut(self, cut: Cut, proved: Proved) -> Ruling | None:
         """It keeps the proved cut in any case."""
         self._twins[proved.node, cut.slope] = proved
-        kept, allowance = self.below.add(proved), self.tolerance.allowance(cut)
+        kept, allowance = self.below.add(proved), self.tolerance.to_clear(cut)
         for each in dict.fromkeys([kept, proved]):
             if allowance.covers(cut, each.cut, self.problem.domains[proved.node].box):
                 return self._ruled(cut, Evidence("cuts", each))
@@ -74,7 +79,7 @@ class Judge:
 
     def by_point(self, cut: Cut, held: Held, values: Values) -> Ruling | None:
         witness = Witness(Point(held.vector), held.value, False)
-        if witness.refutes(cut, self.tolerance.allowance(cut)):
+        if witness.refutes(cut, self.tolerance):
             return self._ruled(cut, Evidence("points", held, values))
         return None
 
@@ -82,7 +87,7 @@ class Judge:
         """The one way to a verdict. Raises Refused if the checker does not accept the evidence."""
         index = self._entries.enter(evidence.item, self._ledger)
         claim = Claim(0, evidence.statement.node, evidence.kind, index, evidence.values)
-        point = check_claim(self.problem, self._ledger, claim, cut, self.tolerance.allowance(cut))
+        point = check_claim(self.problem, self._ledger, claim, cut, self.tolerance)
         if point is None:
             return Ruling("valid", evidence=evidence)
         return Ruling("invalid", Witness(Point(point.vector), point.value, False), evidence=evidence)
@@ -147,15 +152,16 @@ class Judge:
 
     def _eased(self, node: int, cut: Cut) -> list[tuple[float, ...]]:
         """The slope, moved away from each state's open side by more and more of its allowance."""
-        spans, weights = self.problem.domains[node].box, self.tolerance.allowance(cut).weights
+        spans, weights = self.problem.domains[node].box, self.tolerance.to_clear(cut).weights
         steps = [w * ((s.lower is None) - (s.upper is None)) for w, s in zip(weights, spans, strict=True)]
         pairs = list(zip(cut.slope, steps, strict=True))
         return [tuple(double(s + step / part) for s, step in pairs) for part in (1000, 30) if any(steps)]
 
-    def room(self, cut: Cut, state: tuple[float, ...]) -> float:
+    def room(self, cut: Cut, state: tuple[float, ...], *, to_convict: bool = False) -> float:
         """The allowance at the state, and what doubles cannot see."""
         exact = tuple(map(Fraction, state))
-        return double(self.tolerance.allowance(cut)(exact) + self._blur.allowance(cut)(exact))
+        allowance = self.tolerance.to_convict(cut) if to_convict else self.tolerance.to_clear(cut)
+        return double(allowance(exact) + self._blur.to_convict(cut)(exact))
 
     def is_close(self, cut: Cut, lead: Lead) -> bool:
         return lead.gap(row_of(cut)) <= self.room(cut, lead.state)
@@ -183,9 +189,7 @@ class Judge:
         except Undecided as reason:
             return Ruling("undecided", reason=str(reason))
         if ruling is None:
-            return Ruling(
-                "undecided", reason="the enclosures of a convex cost-to-go cannot tell it from the cut"
-            )
+            return ENCLOSED if tail.form.curves else SLIGHT
         if ruling.witness and (tail.form.curves or self._sizes[node][0] > SMALL_TAIL):
             self.remember(node, ruling)
         return ruling
@@ -195,11 +199,11 @@ class Judge:
 
         A slope that is off by rounding on an unbounded state needs some, and takes as little as will do.
         """
-        curves, full = horizon.form.curves, self.tolerance.allowance(cut)
+        curves, full = horizon.form.curves, self.tolerance.to_clear(cut)
         slight = Allowance(ZERO, tuple(weight / 10**4 for weight in full.weights))
         for precision in (COARSE, max(full.constant / 8, FINEST)) if curves else (ZERO,):
             is_unbounded = False
-            for added in (None, slight, full) if full.constant else (None,):
+            for added in (None, slight, full, self.tolerance.to_convict(cut)) if full.constant else (None,):
                 if added is slight and not is_unbounded:
                     continue
                 minimum, point = horizon.room(cut, added, precision)
@@ -227,7 +231,7 @@ class Judge:
     def _by_policy(self, tail: Tail, cut: Cut, point: Values, is_exact: bool) -> Ruling | None:
         """The witness has the true value at its state, or the best that is known of it."""
         state = Point(point[name] for name in tail.start)
-        if not Witness(state, tail.form.cost(point), False).refutes(cut, self.tolerance.allowance(cut)):
+        if not Witness(state, tail.form.cost(point), False).refutes(cut, self.tolerance):
             return None
         is_endless = False
         if not is_exact:

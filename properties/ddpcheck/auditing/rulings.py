@@ -9,7 +9,7 @@ from ddpref.deriving.ceilings import Held
 from ddpref.deriving.cuts import Proved
 from ddpref.model.cuts import Cut, Point
 from ddpref.model.linear import Range, Values
-from ddpref.proof.tolerance import Allowance
+from ddpref.proof.tolerance import Tolerance
 from ddpref.proof.verdicts import Kind
 
 
@@ -24,9 +24,9 @@ class Witness:
     def excess(self, cut: Cut) -> Fraction | None:
         return None if self.value is None else cut(self.state) - self.value
 
-    def refutes(self, cut: Cut, allowance: Allowance) -> bool:
+    def refutes(self, cut: Cut, tolerance: Tolerance) -> bool:
         excess = self.excess(cut)
-        return excess is None or excess > allowance(self.state)
+        return excess is None or excess > tolerance.to_convict(cut)(self.state)
 
 
 @dataclass(frozen=True)

@@ -148,7 +148,8 @@ class Search:
             state = inner.hulls[node].states[case.entry]
             height, room = float(np.dot(row[:-1], state)) + row[-1], judge.room(cut, state)
             inner.improve(node, case.entry)
-            case.is_refuted = bool(inner.hulls[node].values[case.entry] < height - room)
+            excess = height - inner.hulls[node].values[case.entry]
+            case.is_refuted = bool(excess > judge.room(cut, state, to_convict=True))
             if case.is_refuted or dive == dives or self._spent >= self._effort:
                 return
             if lead and lead.is_far and lead.gap(row) <= room:

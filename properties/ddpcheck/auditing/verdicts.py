@@ -183,9 +183,10 @@ def checked_tolerance(tolerance: Number) -> Fraction:
 
 def _cause(sweep: Sweep, cut: FileCut, ruling: Ruling, mistake: Mistake | None) -> str | None:
     """A cut that is wrong by rounding alone has none."""
-    allowance = sweep.judge.loosened(TOLERANCE).tolerance.allowance(cut.cut) if mistake else None
-    is_wrong = allowance and ruling.witness and ruling.witness.refutes(cut.cut, allowance)
-    return mistake.cause if mistake and is_wrong else None
+    if mistake and ruling.witness:
+        is_wrong = ruling.witness.refutes(cut.cut, sweep.judge.loosened(TOLERANCE).tolerance)
+        return mistake.cause if is_wrong else None
+    return None
 
 
 def causes_of(sweep: Sweep, cuts: Sequence[FileCut], rulings: Mapping[int, Ruling]) -> dict[int, str | None]:

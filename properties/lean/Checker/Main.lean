@@ -61,7 +61,9 @@ def verifyAudit (own : Model) (cuts : Array FileCut) (file : File.Certificate) (
       | refuse s!"the cut file has no cut {claim.position + 1} at the node for which it has one"
     let label := s!"cut {claim.position + 1} of the file, at {nodeText model.nodes[claim.node]!.name}"
     let ground ← located label (placedGround model file claim)
-    return { node := claim.node, cut, allowance := allowance claimed.tolerance prices cut, ground, label }
+    -- A penalty can inflate a price, so only a small share of it clears a cut.
+    let share := if ground matches .point .. then 1 else 1 / 100000
+    return { node := claim.node, cut, allowance := allowance claimed.tolerance share prices cut, ground, label }
   let rulings ← (audit model.problem certificate questions).mapError .refused
   let rows := claimed.claims.toList.zipWith (ys := rulings) fun claim (_, ruling) =>
     [("position", toString claim.position), ("node", toString claim.node)] ++ match ruling with

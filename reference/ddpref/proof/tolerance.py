@@ -1,10 +1,11 @@
-"""How far a cut may pass the cost-to-go and still be called valid.
+"""How far a cut may pass the cost-to-go and still be valid, and how far it must to be invalid.
 
 For the cut c + s . x, the allowance at x is
 
-    tolerance * (1 + |c| + sum((|s_i| + p_i) * |x_i|))
+    tolerance * (1 + |c| + sum((|s_i| + share * p_i) * |x_i|))
 
 where p_i is the price of state i. Each term is a cost, so neither a state's unit nor a cut's anchor counts.
+A penalty can inflate a price, so only a small share of it clears a cut. To convict, the share is 1.
 """
 
 from collections.abc import Hashable, Sequence
@@ -20,6 +21,7 @@ from ddpref.model.numbers import ONE, ZERO
 from ddpref.model.problem import Problem
 
 TOLERANCE = Fraction(1, 10**7)
+CLEARING_SHARE = Fraction(1, 10**5)
 # After so many, a price is not lowered again. Rows that form a loop could lower it for ever.
 MAX_TRADES = 5
 Sizes = list[tuple[Hashable, Fraction]]
@@ -50,8 +52,14 @@ class Tolerance(NamedTuple):
     value: Fraction
     prices: Sequence[Fraction]
 
-    def allowance(self, cut: Cut) -> Allowance:
-        weights = (self.value * (abs(s) + p) for s, p in zip(cut.slope, self.prices, strict=True))
+    def to_clear(self, cut: Cut) -> Allowance:
+        return self._allowance(cut, CLEARING_SHARE)
+
+    def to_convict(self, cut: Cut) -> Allowance:
+        return self._allowance(cut, ONE)
+
+    def _allowance(self, cut: Cut, share: Fraction) -> Allowance:
+        weights = (self.value * (abs(s) + share * p) for s, p in zip(cut.slope, self.prices, strict=True))
         return Allowance(self.value * (1 + abs(cut.intercept)), tuple(weights))
 
 

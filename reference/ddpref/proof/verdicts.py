@@ -15,7 +15,7 @@ from ddpref.proof.certificate import Ceiling, Certificate, Refused, require_exac
 from ddpref.proof.checker import Progress, accepted
 from ddpref.proof.ledger import Ledger
 from ddpref.proof.targets import Target, Widened
-from ddpref.proof.tolerance import Allowance, Tolerance, prices
+from ddpref.proof.tolerance import Tolerance, prices
 
 Kind = Literal["cuts", "feasibility_cuts", "points"]
 
@@ -52,14 +52,14 @@ class Question(NamedTuple):
 
 
 def check_claim(
-    problem: Problem, true: Certificate | Ledger, claim: Claim, cut: Cut, allowance: Allowance
+    problem: Problem, true: Certificate | Ledger, claim: Claim, cut: Cut, tolerance: Tolerance
 ) -> Ceiling | None:
     """None if the cut is valid, or the point that shows it to be invalid. Raises Refused if neither."""
     domain = problem.domains[claim.node]
     if claim.kind not in get_args(Kind) or not 0 <= claim.index < len(getattr(true, claim.kind)[claim.node]):
         raise Refused("the statement that it cites is not there")
     if claim.kind == "cuts":
-        if not allowance.covers(cut, true.cuts[claim.node][claim.index].cut, domain.box):
+        if not tolerance.to_clear(cut).covers(cut, true.cuts[claim.node][claim.index].cut, domain.box):
             raise Refused("it passes the proved cut by more than the tolerance")
         return None
     if claim.kind == "feasibility_cuts":
@@ -74,7 +74,7 @@ def check_claim(
     cost_of(domain, claim.values)
     if point.vector != tuple(claim.values.get(name, ZERO) for name in domain.outgoing):
         raise Refused("its variables do not end in the state of its point")
-    if cut(point.vector) - point.value <= allowance(point.vector):
+    if cut(point.vector) - point.value <= tolerance.to_convict(cut)(point.vector):
         raise Refused("it does not pass the point by more than the tolerance")
     return point
 
@@ -92,10 +92,8 @@ def replay(
     asked = {target for question in questions for target in question.targets if target.takes_part(problem)}
     if not all(part.realization and part in asked for part in certificate.parts):
         raise Refused("it is for multi-cuts that the cut file does not have")
-    widened, tolerance = (
-        Widened(problem, certificate.parts),
-        Tolerance(certificate.tolerance, prices(problem)),
-    )
+    widened = Widened(problem, certificate.parts)
+    tolerance = Tolerance(certificate.tolerance, prices(problem))
     true, found = accepted(widened, certificate.statements, progress), {}
     for claim in certificate.claims:
         if not (
@@ -106,7 +104,7 @@ def replay(
             raise Refused(f"the cut file has no cut {claim.position + 1} at the node for which it has one")
         cut = questions[claim.position].cut
         try:
-            found[claim.position, target] = check_claim(widened, true, claim, cut, tolerance.allowance(cut))
+            found[claim.position, target] = check_claim(widened, true, claim, cut, tolerance)
         except (Refused, OverflowError) as reason:
             place = f"cut {claim.position + 1} of the file, at {node_text(widened.names[claim.node])}"
             raise Refused(f"{place}: {reason}") from None

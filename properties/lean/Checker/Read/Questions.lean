@@ -74,9 +74,9 @@ def Model.prices (model : Model) : Array Rat :=
     let size := if ends.all (·.isSome) then (ends.reduceOption.map Rat.abs).max?.getD 0 else 0
     price.getD (0, s) (if size == 0 then 0 else 1 / size)
 
-/-- tolerance * (1 + |intercept| + sum((|slope| + price) * |x|)) -/
-def allowance (tolerance : Rat) (prices : Array Rat) (cut : Affine) : Affine where
-  terms := cut.terms.map fun (s, slope) => (s, tolerance * (slope.abs + prices[s]!))
+/-- tolerance * (1 + |intercept| + sum((|slope| + share * price) * |x|)) -/
+def allowance (tolerance share : Rat) (prices : Array Rat) (cut : Affine) : Affine where
+  terms := cut.terms.map fun (s, slope) => (s, tolerance * (slope.abs + share * prices[s]!))
   constant := tolerance * (1 + cut.constant.abs)
 
 end Checker
