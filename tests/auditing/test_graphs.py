@@ -8,7 +8,9 @@ import pytest
 
 from ddpcheck import audit
 from ddpcheck.auditing import judging
+from ddpcheck.auditing.lattices import Lattice
 from ddpref import load
+from ddpref.runs import clock
 from small_graphs import entry, priced
 from support import PUBLIC
 
@@ -65,6 +67,38 @@ def test_a_lattices_cuts_that_fit_another_order_are_not_convicted_unless_the_wei
     assert verdicts(problem, entry("a", multi=[5, 1, 3], weights=[[0.25, 0.25, 0.5]]))[0] == "invalid"
 
 
+def lattice(count):
+    """Its k-th successor has the price k."""
+    names = {f"(2, {k})": k for k in range(1, count + 1)}
+    return priced({"a": dict.fromkeys(names, F(1, count))}, {name: [k] for name, k in names.items()})
+
+
+def test_a_large_lattice_in_another_order_is_not_convicted_and_a_wrong_cut_by_name_is():
+    assert "invalid" not in verdicts(lattice(14), entry("a", multi=[*range(2, 15), 1]))
+    assert "invalid" not in verdicts(lattice(14), entry("a", multi=range(14, 0, -1)))
+    assert verdicts(lattice(14), entry("a", multi=[1 + HAIR, *range(2, 15)])) == ["invalid", *["valid"] * 13]
+
+
+@pytest.mark.parametrize(
+    ("slopes", "last"),
+    [([2, 3, 1 + HAIR], "undecided"), ([2, 3, 99], "invalid")],
+)
+def test_one_wrong_cut_in_another_order_convicts_no_right_one_and_is_not_cleared(slopes, last):
+    found = verdicts(lattice(3), *[entry("a", multi=[2, 3, 1])] * 3, entry("a", multi=slopes))
+    assert "invalid" not in found[:-1] and found[-1] == last
+
+
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, clock.TimeUp])
+def test_a_conviction_by_name_waits_for_the_other_orders(stop, monkeypatch):
+    def stopped(self):
+        raise stop
+
+    monkeypatch.setattr(Lattice, "readings", stopped)
+    found = audit(lattice(2), [entry("a", multi=[2, 1])])
+    assert [row.verdict for row in found.cuts] == ["undecided", "valid"]
+    assert [claim.position for claim in found.certificate().claims] == [1]
+
+
 @pytest.mark.parametrize(
     ("slopes", "expected"),
     [
@@ -84,9 +118,16 @@ def test_a_verdict_that_takes_another_order_says_so():
     assert ["another order" in row.reason for row in found.cuts] == [True, True]
 
 
-def test_a_wrong_cut_is_not_cleared_by_giving_it_to_a_successor_of_weight_zero():
-    problem = priced({"a": {"b": 1, "c": 0}}, {"b": [1], "c": [1]})
+@pytest.mark.parametrize(("b", "c"), [(1, 0), (0, 1)])
+def test_a_wrong_cut_is_not_cleared_by_giving_it_to_a_successor_of_weight_zero(b, c):
+    problem = priced({"a": {"b": b, "c": c}}, {"b": [1], "c": [1]})
     assert verdicts(problem, entry("a", multi=[1000, 1])) == ["undecided", "valid"]
+
+
+def test_a_cut_that_may_be_for_a_lattices_successor_of_weight_zero_is_not_convicted():
+    problem = priced({"a": {"(2, 1)": 1, "(2, 2)": 0}}, {"(2, 1)": [1], "(2, 2)": [5]})
+    assert verdicts(problem, entry("a", multi=[5, 1])) == ["undecided", "valid"]
+    assert verdicts(problem, entry("a", multi=[5, 1], weights=[[1, 0]])) == ["invalid", "valid"]
 
 
 def test_weights_that_settle_the_order_let_a_cut_be_convicted():

@@ -176,6 +176,16 @@ def test_no_verdict_depends_on_the_unit_of_a_state_or_on_the_anchor(power, upper
     assert expected[-1] == "invalid" and (error > F(1, 10**12) or expected[:-1] == ["valid"] * 4)
 
 
+def test_the_rounding_of_a_height_at_a_far_state_convicts_no_cut():
+    problem, far = chain(FREE, paying(lambda before, after: before * F("1.1")), lower=0), 10**11
+    right = (1.1 * far, 1.1, far)
+    assert F(str(right[0])) - F("1.1") * far > F("1e-6")
+    found = judged(problem, right, (1.1 * far + 0.01, 1.1, far))
+    assert [row.verdict for row in found.cuts] == ["undecided", "invalid"]
+    assert [claim.position for claim in found.certificate().claims] == [1]
+    assert verdicts(problem, right, tolerance=0) == ["invalid"]
+
+
 @pytest.mark.parametrize(("cuts", "bound"), [([(1, 0)], 1), ([(12, -3), (2, 0)], 2), ([(99, 0)], None)])
 def test_the_bound_comes_from_the_valid_cuts_alone(cuts, bound):
     """The first stage is free, so the bound is the least height of the cuts for x from 0 to 10."""

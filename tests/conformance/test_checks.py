@@ -134,6 +134,14 @@ def test_multi_cuts_in_another_order_than_a_lattices_names_get_a_warning():
     assert "cuts" in wrong.faults
 
 
+def test_a_lattice_in_another_order_hides_no_wrong_cut_before_it():
+    edges = {"a": {"b": 1}, "b": {"(2, 1)": "0.5", "(2, 2)": "0.5"}}
+    lattice = priced(edges, {"b": [0], "(2, 1)": [1], "(2, 2)": [5]})
+    for multi, node in (([5, 1], "a"), ([5, 5], "b")):
+        result = found({"lower": 0, "cuts": [entry("a", [99]), entry("b", multi=multi)]}, lattice)
+        assert f'of node "{node}"' in result.faults["cuts"]
+
+
 def test_what_is_passed_over_gets_a_warning():
     result = found({**BOTH, "cut": [], "trajectory": [{"x": 2, "theta": 4}, {"x": 0, "theta": 0}]})
     assert result.faults == {}

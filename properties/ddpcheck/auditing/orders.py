@@ -6,6 +6,7 @@ A file can leave the order of a node's successors open, and then its multi-cuts 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 
 from ddpcheck.auditing.rulings import Ruling
 from ddpref.formats.cuts import FileCut
@@ -76,7 +77,7 @@ class Meanings:
 def _settled(problem: Problem, cuts: Sequence[tuple[FileCut, Rulings]]) -> list[Ruling]:
     """All are valid if one order makes them so. Otherwise a verdict has to hold under every meaning."""
     likeliest = [rulings[cut.meanings[0]] for cut, rulings in cuts]
-    if all(ruling.verdict == "valid" for ruling in likeliest):
+    if all(_fits(rulings, cut.meanings[0]) for cut, rulings in cuts):
         return likeliest
     if _fit_another_order(problem, cuts):
         return [REORDERED] * len(cuts)
@@ -94,6 +95,7 @@ def _fit_another_order(problem: Problem, cuts: Sequence[tuple[FileCut, Rulings]]
     for cut, rulings in cuts:
         found[cut.realization].append(rulings)
 
+    @cache
     def fits(node: int, start: int) -> bool:
         return all(
             number in found and all(_fits(rulings, meaning) for rulings in found[number])

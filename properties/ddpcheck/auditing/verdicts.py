@@ -10,8 +10,8 @@ from typing import Any
 
 from ddpcheck.auditing import bounds
 from ddpcheck.auditing.causes import likely_cause
+from ddpcheck.auditing.cautions import HELD_BACK, cautious_rulings
 from ddpcheck.auditing.certificates import certificate_of
-from ddpcheck.auditing.lattices import MISORDERED, withdrawn
 from ddpcheck.auditing.mistakes import Mistake
 from ddpcheck.auditing.repairs import short
 from ddpcheck.auditing.rows import CutVerdict, explanation, verdict_on
@@ -102,11 +102,10 @@ def audit_cuts(
     with suppress(KeyboardInterrupt, clock.TimeUp), clock.limit(time_limit and time_limit + GRACE_SECONDS):
         try:
             with clock.limit(time_limit):
-                for position, ruling in sweep.rulings(cuts):
+                for position, ruling in cautious_rulings(sweep, cuts):
                     rulings[position] = ruling
                     if progress:
                         progress(len(rulings), len(cuts))
-                rulings |= withdrawn(sweep, cuts, rulings)
         except clock.TimeUp:
             stopped = "the time limit was reached"
         except WorkerLost as loss:
@@ -133,7 +132,7 @@ def audit_cuts(
         not mistake and _suggests_risk(problem, wrong),
         bounds.excused(sweep),
         mistake.detail if mistake else "",
-        lambda: certificate_of(sweep, cuts, {i for i in rulings if rulings[i] is MISORDERED}),
+        lambda: certificate_of(sweep, cuts, {i for i in rulings if rulings[i] in HELD_BACK}),
     )
 
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from ddpcheck.auditing.lattices import withdrawn
+from ddpcheck.auditing.cautions import cautious_rulings
+from ddpcheck.auditing.lattices import UNCONFIRMED
 from ddpcheck.auditing.rows import CAUSES
 from ddpcheck.auditing.rulings import Ruling
 from ddpcheck.auditing.sweep import Sweep
@@ -84,24 +85,23 @@ def check_cuts(
     # The solver was sent the relaxation alone, so no integer variable can excuse a cut.
     problem = replace(request.problem, relaxed=False) if request.problem.relaxed else request.problem
     cuts, sweep = reply.cuts, Sweep(problem, tolerance)
-    invalid: dict[int, Ruling] = {}
+    rulings: dict[int, Ruling] = {}
+    latest = 0
     try:
         with clock.limit(seconds):
-            for position, ruling in sweep.rulings(cuts) if cuts else ():
-                if invalid and cuts[position].stage < cuts[min(invalid)].stage:
+            for position, ruling in cautious_rulings(sweep, cuts) if cuts else ():
+                if cuts[position].stage < latest and UNCONFIRMED not in rulings.values():
                     break
-                if ruling.verdict == "undecided":
-                    found.warnings.append(f"A cut was undecided: {ruling.reason}.")
-                    continue
-                found.checked.add("cuts")
-                if ruling.verdict == "invalid":
-                    invalid[position] = ruling
-            for position, ruling in withdrawn(sweep, cuts, invalid).items():
-                found.warnings.append(f"A cut was undecided: {ruling.reason}.")
-                del invalid[position]
+                rulings[position] = ruling
+                latest = max(latest, cuts[position].stage if ruling.witness else 0)
     except clock.TimeUp:
         found.warnings.append("A cut was undecided: the time for the cuts of a cyclic problem ran out.")
-    if invalid:
+    for ruling in rulings.values():
+        if ruling.verdict == "undecided":
+            found.warnings.append(f"A cut was undecided: {ruling.reason or 'its search was cut short'}.")
+        else:
+            found.checked.add("cuts")
+    if invalid := {i: ruling for i, ruling in rulings.items() if ruling.witness and cuts[i].stage == latest}:
         causes = causes_of(sweep, cuts, invalid) if hint else {}
         first = min(invalid, key=lambda position: (causes.get(position) is None, position))
         row = verdict_on(problem, cuts[first], invalid[first])

@@ -55,19 +55,23 @@ class Successors:
         """Whether the node's measure allows all of these weights, in some one order."""
         return self._first(risk_sets) is not None
 
-    def meanings(
-        self, risk_sets: Sequence[Weights], *, by_name: bool = True
-    ) -> list[tuple[Realization, ...]]:
+    def go_by_name(self, risk_sets: Sequence[Weights]) -> bool:
+        """A lattice's are taken to, unless the weights rule it out."""
+        return self._is_lattice and self._first(risk_sets) == tuple(self._weights)
+
+    def placements(self, risk_sets: Sequence[Weights]) -> list[tuple[int, int]]:
+        """Each successor, with each number of realizations that the weights allow before its own."""
+        fits = self._fitting(risk_sets)
+        return [(j, start) for j in self._weights for start in sorted(self._starts(j)) if fits(j, start)]
+
+    def meanings(self, risk_sets: Sequence[Weights]) -> list[tuple[Realization, ...]]:
         """For each realization, all that it can stand for. The first of each make up the likeliest order."""
-        first = self._first(risk_sets) or ()
-        found = [{each: None} for each in self.listed(first)]
-        if not (by_name and self._is_lattice) or first != tuple(self._weights):
-            fits = self._fitting(risk_sets)
-            for j, weights in self._weights.items():
-                for start in sorted(self._starts(j)):
-                    if fits(j, start) and self._can_place(j, start, fits):
-                        for k in range(len(weights)):
-                            found[start + k][Realization(j, k)] = None
+        found = [{each: None} for each in self.listed(self._first(risk_sets) or ())]
+        fits = self._fitting(risk_sets)
+        for j, start in () if self.go_by_name(risk_sets) else self.placements(risk_sets):
+            if self._can_place(j, start, fits):
+                for place, each in enumerate(self.listed([j]), start):
+                    found[place][each] = None
         return [tuple(each) for each in found]
 
     def orders(self, fits: Fits) -> Iterator[tuple[int, ...]]:
