@@ -3,12 +3,15 @@
 import json
 from dataclasses import replace
 from fractions import Fraction as F
+from itertools import pairwise
 
 import pytest
 
 from ddpcheck import audit
 from ddpcheck.auditing import judging
 from ddpcheck.auditing.lattices import Lattice
+from ddpcheck.auditing.rows import explanation
+from ddpcheck.auditing.search import Search
 from ddpref import load
 from ddpref.runs import clock
 from small_graphs import entry, priced
@@ -90,13 +93,46 @@ def test_one_wrong_cut_in_another_order_convicts_no_right_one_and_is_not_cleared
 
 @pytest.mark.parametrize("stop", [KeyboardInterrupt, clock.TimeUp])
 def test_a_conviction_by_name_waits_for_the_other_orders(stop, monkeypatch):
-    def stopped(self):
+    def stopped(self, positions):
         raise stop
 
-    monkeypatch.setattr(Lattice, "readings", stopped)
-    found = audit(lattice(2), [entry("a", multi=[2, 1])])
-    assert [row.verdict for row in found.cuts] == ["undecided", "valid"]
-    assert [claim.position for claim in found.certificate().claims] == [1]
+    monkeypatch.setattr(Lattice, "_try", stopped)
+    found = audit(lattice(3), [entry("a", multi=[1, 3, 2])])
+    assert [row.verdict for row in found.cuts] == ["valid", "undecided", "undecided"]
+    assert [claim.position for claim in found.certificate().claims] == [0]
+
+
+def test_a_lattices_later_node_is_convicted_before_the_earlier_ones_are_searched(monkeypatch):
+    def stopped(self, cases):
+        raise clock.TimeUp
+
+    monkeypatch.setattr(Search, "settle", stopped)
+    stages = [[f"({t}, 1)", f"({t}, 2)"] for t in range(2, 14)]
+    edges = {name: dict.fromkeys(to, "0.5") for at, to in pairwise([["a"], *stages]) for name in at}
+    problem = priced(edges, {name: [k] for at in stages for k, name in enumerate(at, 1)})
+    found = verdicts(problem, entry("a", multi=[1000, 1]), entry("(12, 1)", multi=[1000, 2]))
+    assert found[0] == "undecided" and found[2:] == ["invalid", "valid"]
+
+
+def test_an_order_that_spares_one_cut_is_enough_to_doubt_the_names():
+    problem = priced({"a": {"(2, 1)": "0.5", "(2, 2)": "0.5"}}, {"(2, 1)": [1], "(2, 2)": [5]})
+    found = verdicts(problem, entry("a", multi=[5, 1]), entry("a", multi=["5.01", 1]))
+    assert found == ["undecided", "valid", "invalid", "valid"]
+
+
+@pytest.mark.parametrize(("slope", "rests_on_names"), [(2, True), (99, False)])
+def test_a_conviction_says_so_if_it_rests_on_the_names(slope, rests_on_names):
+    problem = lattice(2)
+    row = audit(problem, [entry("a", multi=[slope, 2])]).cuts[0]
+    assert row.verdict == "invalid"
+    assert ("successors by name" in explanation(problem, row)) is rests_on_names
+
+
+def test_realizations_of_weight_zero_count_toward_a_full_set():
+    edges = {"a": {"(2, 1)": "0.5", "(2, 2)": "0.5", "(2, 3)": 0}}
+    problem = priced(edges, {"(2, 1)": [1], "(2, 2)": [5], "(2, 3)": [1]})
+    assert verdicts(problem, entry("a", multi=[5, 1])) == ["invalid", "valid"]
+    assert verdicts(problem, entry("a", multi=[5, 1, 1])) == ["undecided", "valid", "valid"]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from functools import cache
 
 import pytest
 
-from ddpcheck.auditing import judging, search, sweep
+from ddpcheck.auditing import judging, search
 from ddpcheck.auditing.certificates import replayed
 from ddpcheck.auditing.verdicts import audit_cuts
 from ddpref import Model, Options, load, solve
@@ -34,7 +34,7 @@ def raised(cut, by):
 @pytest.fixture
 def no_tails(monkeypatch):
     """Small problems, whose truth is known, are treated as large ones."""
-    for module, name in ((judging, "AT_ONCE"), (sweep, "FOR_THE_VALUE"), (sweep, "AT_LAST")):
+    for module, name in ((judging, "AT_ONCE"), (search, "FOR_THE_VALUE"), (search, "AT_LAST")):
         monkeypatch.setattr(module, name, 0)
 
 

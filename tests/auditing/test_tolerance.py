@@ -1,5 +1,6 @@
 """What the tolerance excuses, and what may not change that."""
 
+from dataclasses import replace
 from fractions import Fraction as F
 
 import pytest
@@ -7,8 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ddpcheck import audit
+from ddpcheck.auditing.certificates import replayed
 from ddpref import Model, load
+from ddpref.formats.cuts import cuts_from_json
 from ddpref.proof.tolerance import prices
+from small_graphs import entry
 from small_problems import chain, paying
 from support import CASES
 
@@ -184,6 +188,26 @@ def test_the_rounding_of_a_height_at_a_far_state_convicts_no_cut():
     assert [row.verdict for row in found.cuts] == ["undecided", "invalid"]
     assert [claim.position for claim in found.certificate().claims] == [1]
     assert verdicts(problem, right, tolerance=0) == ["invalid"]
+
+
+def test_a_far_state_does_not_hide_a_gross_error_that_is_small_where_it_was_first_seen():
+    problem = chain(FREE, paying(lambda before, after: before * F("1.1")), lower=0)
+    [row] = judged(problem, (110 * 1e15, 110, 10**15)).cuts
+    assert row.verdict == "invalid" and row.excess > 1100
+
+
+def test_rounding_under_one_meaning_of_a_multi_cut_and_an_error_under_the_other_convict_nothing():
+    model, far = Model(), 10**11
+    for name, price in (("a", 0), ("b", 1), ("c", F("1.1"))):
+        stage = model.stage(name)
+        stage.cost(price * stage.state("x", initial=0, lower=0).incoming)
+    problem = replace(model.problem(), edges={None: {"a": F(1)}, "a": {"b": F(1, 2), "c": F(1, 2)}})
+    written = entry("a", multi=[1.1, 1])
+    for cut in written["multi_cuts"]:
+        cut |= {"intercept": cut["coefficients"]["x"] * far, "state": {"x": far}}
+    found = audit(problem, [written])
+    again = replayed(problem, cuts_from_json([written], problem), found.certificate())
+    assert [row.verdict for row in found.cuts] == [row.verdict for row in again] == ["undecided", "valid"]
 
 
 @pytest.mark.parametrize(("cuts", "bound"), [([(1, 0)], 1), ([(12, -3), (2, 0)], 2), ([(99, 0)], None)])

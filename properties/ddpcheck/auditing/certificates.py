@@ -28,9 +28,8 @@ def certificate_of(sweep: "Sweep", cuts: Sequence[FileCut], left_out: Container[
     lists: dict[str, Any] = {kind: [[] for _ in problem.nodes] for kind in KINDS}
     for position, cut in enumerate(cuts):
         for node in (sweep.nodes[target] for target in targets_of(cut) if target in sweep.nodes):
-            if position not in left_out and (
-                evidence := sweep.found.get((node, cut.cut), UNCLAIMED).evidence
-            ):
+            evidence = sweep.given.get((position, node), UNCLAIMED).evidence
+            if evidence and position not in left_out:
                 for entry in entries.listed(evidence.item):
                     lists[entry.kind][entry.node].append(entry.statement)
                 claims.append(

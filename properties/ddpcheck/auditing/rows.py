@@ -101,6 +101,8 @@ def explanation(problem: Problem, row: CutVerdict) -> str:
     ]
     if not any(problem.edges.get(row.node, {}).values()) and not row.realization:
         lines.append("  This is the last node on its path, and nothing comes after it.")
+    if row.reason:
+        lines.append(f"  {row.reason.capitalize()}.")
     if row.cause:
         lines.append(f"  {CAUSES[row.cause]}")
     return "\n".join(map(plain, lines))

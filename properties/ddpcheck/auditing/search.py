@@ -4,6 +4,7 @@ A dive starts at that state and follows the branch with the widest gap, until wh
 On the way back, each state that it passed gets a cut and a point.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ import numpy as np
 from ddpcheck.auditing.below import GAIN
 from ddpcheck.auditing.cycles import Circle
 from ddpcheck.auditing.horizons import least
-from ddpcheck.auditing.judging import COARSE, Judge
+from ddpcheck.auditing.judging import AT_LAST, COARSE, FOR_THE_VALUE, Judge
 from ddpcheck.auditing.rulings import Ruling
 from ddpcheck.auditing.steps import FAR, row_of
 from ddpref.certifying import exact_lp
@@ -67,12 +68,14 @@ class Case:
 
 
 class Search:
-    def __init__(self, judge: Judge) -> None:
-        self._judge, self._problem, self._below = judge, judge.problem, judge.below
+    """If it `is_brief`, a time limit adds nothing to the effort that `settle` takes."""
+
+    def __init__(self, judge: Judge, *, is_brief: bool = False) -> None:
+        self.judge, self._problem, self._below = judge, judge.problem, judge.below
+        self._is_brief = is_brief
         self._spent = self._closed_at = 0.0
         self._looping = recurrent(self._problem.own)
         self._depth = len(self._problem.own.branches) * (1 + 2 * bool(self._looping)) + 10
-        self._effort = EFFORT if clock.remaining() is None else inf
         self._graph = [Branches(self._problem, node, ()) for node in self._problem.nodes]
         self._random = np.random.default_rng(0)
 
@@ -81,6 +84,7 @@ class Search:
 
         Every round gives each case four times the dives, so that a hard one does not starve the others.
         """
+        self._effort = self._spent + EFFORT if self._is_brief or clock.remaining() is None else inf
         yield from self._round(cases, 0)
         yield from self._conclude(_open(cases))
         stop, dives, circle = "stalled", 2, Circle(self._below, self._spend)
@@ -132,7 +136,7 @@ class Search:
         return 1e-8 / horizon(self._problem.own)
 
     def _pursue(self, case: Case, dives: int) -> None:
-        judge, node, cut, row = self._judge, case.node, case.cut, row_of(case.cut)
+        judge, node, cut, row = self.judge, case.node, case.cut, row_of(case.cut)
         for dive in range(dives + 1):
             self._spend(node)
             if not (ruling := judge.by_memory(node, cut)):
@@ -246,8 +250,8 @@ class Search:
         points = exact_points(self._problem, inner.hulls, self._frame.rays, self._precision, places)
         for case, held in zip(aimed, points, strict=True):
             assert case.entry is not None and case.values is not None
-            ruling = held and self._judge.by_point(case.cut, held, case.values)
-            if ruling := (ruling and self._judge.remember(case.node, ruling)) or self._judge.by_memory(
+            ruling = held and self.judge.by_point(case.cut, held, case.values)
+            if ruling := (ruling and self.judge.remember(case.node, ruling)) or self.judge.by_memory(
                 case.node, case.cut
             ):
                 case.ruling = ruling
@@ -257,14 +261,29 @@ class Search:
             if self._below.prepare(case.node):
                 self._below.renew(case.node, tuple(map(double, state)))
             if under := self._below.highest(case.node, state):
-                self._judge.accept(("cuts", under))
+                self.judge.accept(("cuts", under))
             if held:
-                self._judge.accept(("points", held))
+                self.judge.accept(("points", held))
             span = Range(under.cut(state) if under else None, held.value if held else None)
             case.ruling = replace(case.ruling, doubt=(state, span))
             yield case
             # In doubles the point may refute the cut and yet fail in fractions, which no dive would mend.
             case.idle += case.is_refuted
+
+
+def searched(search: Search, cases: Sequence[Case]) -> Iterator[tuple[tuple[int, Cut], Ruling]]:
+    """Where the tail can be solved after all, it gives the true value, or the verdict that is missing."""
+    judge = search.judge
+    for case in search.settle(cases):
+        yield (case.node, case.cut), case.ruling
+    exact: dict[int, list[Ruling]] = defaultdict(list)
+    for case in cases:
+        most = {"valid": 0, "invalid": FOR_THE_VALUE, "undecided": AT_LAST}[case.ruling.verdict]
+        if most and judge.is_within(case.node, most):
+            ruling = judge.by_known(exact[case.node], case.cut) or judge.by_tail(case.node, case.cut)
+            exact[case.node] += [ruling] * bool(ruling.witness)
+            if ruling.verdict != "undecided":
+                yield (case.node, case.cut), ruling
 
 
 def _open(cases: Sequence[Case]) -> list[Case]:

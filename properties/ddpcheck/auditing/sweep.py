@@ -5,11 +5,12 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from fractions import Fraction
 
-from ddpcheck.auditing.judging import AT_LAST, FOR_THE_VALUE, Judge
+from ddpcheck.auditing.follow_ups import FollowUps
+from ddpcheck.auditing.judging import Judge
 from ddpcheck.auditing.orders import Meanings, parts_of, targets_of
 from ddpcheck.auditing.repairs import Fan
 from ddpcheck.auditing.rulings import Ruling
-from ddpcheck.auditing.search import Case, Search
+from ddpcheck.auditing.search import Case, Search, searched
 from ddpcheck.auditing.steps import Lead, row_of
 from ddpcheck.auditing.support import Task, Written, leads
 from ddpcheck.auditing.twins import Twins
@@ -31,6 +32,7 @@ WORTHWHILE = 0.05
 class Sweep:
     """After `rulings`, `found` has each question's ruling, and `leads` its step against the file's own cuts.
 
+    `given` has the ruling on each cut, by its position and node, with the rounding of its height allowed for.
     If it `is_hasty`, there is no search, and the cuts that would need one get no ruling.
     """
 
@@ -46,6 +48,7 @@ class Sweep:
         self.problem, self.tolerance = problem, tolerance
         self._jobs, self._scheduler, self._is_hasty = jobs, scheduler, is_hasty
         self.found: dict[Question, Ruling] = {}
+        self.given: dict[tuple[int, int], Ruling] = {}
         self.leads: dict[int, dict[State, Lead | None]] = {}
         self.cases: dict[Question, Case] = {}
         self.nodes: dict[Target, int] = {}
@@ -54,6 +57,7 @@ class Sweep:
         """Each cut's position in the list, with its ruling. A later one for the same cut says more."""
         parts, unusable = parts_of(self.problem, cuts)
         self.judge = Judge(Widened(self.problem, parts), self.tolerance)
+        self.follow_ups = FollowUps(self.judge, may_search=not self._is_hasty)
         self.nodes = {target: node for node, target in enumerate(self.judge.problem.targets)}
         meanings, asked = Meanings(self.problem, cuts), defaultdict(list)
         likeliest: dict[int, list[Cut]] = defaultdict(list)
@@ -66,9 +70,11 @@ class Sweep:
                     yield from meanings.ruled(position, target, unusable[target])
         self.written = Written(self.judge.problem, likeliest)
         for question, ruling in self._answers(list(asked)):
-            self.found[question] = ruling
+            self.found[question], node = ruling, question[0]
             for position in asked[question]:
-                yield from meanings.ruled(position, self.judge.problem.targets[question[0]], ruling)
+                given = self.follow_ups.beyond_rounding(node, cuts[position], ruling)
+                self.given[position, node] = given
+                yield from meanings.ruled(position, self.judge.problem.targets[node], given)
 
     def question(self, cut: FileCut) -> Question | None:
         """Under its likeliest meaning."""
@@ -106,10 +112,9 @@ class Sweep:
                     cut for cut in at[node] if (node, cut) not in self.found and (node, cut) not in self.cases
                 ]
                 yield from self._visit(node, left, drafts)
-        if not self._is_hasty:
-            yield from self._searched(
-                [self.cases[node, c] for node in order for c in at[node] if (node, c) in self.cases]
-            )
+        cases = [self.cases[node, c] for node in order for c in at[node] if (node, c) in self.cases]
+        if cases and not self._is_hasty:
+            yield from searched(Search(judge), cases)
 
     def _supported(
         self, order: Sequence[int], at: dict[int, list[Cut]]
@@ -173,17 +178,3 @@ class Sweep:
             for node, cut in waiting:
                 yield from self._quickly(node, cut)
             waiting = list(self.cases) if len(self.cases) <= (1 - WORTHWHILE) * len(waiting) else []
-
-    def _searched(self, cases: Sequence[Case]) -> Iterator[tuple[Question, Ruling]]:
-        """Where the tail can be solved after all, it gives the true value, or the verdict that is missing."""
-        judge = self.judge
-        for case in Search(judge).settle(cases) if cases else ():
-            yield (case.node, case.cut), case.ruling
-        exact: dict[int, list[Ruling]] = defaultdict(list)
-        for case in cases:
-            most = {"valid": 0, "invalid": FOR_THE_VALUE, "undecided": AT_LAST}[case.ruling.verdict]
-            if most and judge.is_within(case.node, most):
-                ruling = judge.by_known(exact[case.node], case.cut) or judge.by_tail(case.node, case.cut)
-                exact[case.node] += [ruling] * bool(ruling.witness)
-                if ruling.verdict != "undecided":
-                    yield (case.node, case.cut), ruling

@@ -10,8 +10,8 @@ from typing import Any
 
 from ddpcheck.auditing import bounds
 from ddpcheck.auditing.causes import likely_cause
-from ddpcheck.auditing.cautions import HELD_BACK, cautious_rulings
 from ddpcheck.auditing.certificates import certificate_of
+from ddpcheck.auditing.lattices import HELD_BACK, cautious_rulings
 from ddpcheck.auditing.mistakes import Mistake
 from ddpcheck.auditing.repairs import short
 from ddpcheck.auditing.rows import CutVerdict, explanation, verdict_on

@@ -150,7 +150,7 @@ def say_verdicts(problem: Problem, cuts: Sequence[CutVerdict], tolerance: Fracti
     if advice:
         say(plain(advice))
     reasons: dict[str, list[CutVerdict]] = defaultdict(list)
-    for row in _latest_first(problem, [row for row in cuts if row.reason]):
+    for row in _latest_first(problem, [row for row in cuts if row.reason and row.verdict != "invalid"]):
         reasons[row.reason].append(row)
     for first, *others in reasons.values():
         say(explanation(problem, first) + f" The same goes for {len(others):,} more." * bool(others))

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from ddpcheck.auditing.cautions import cautious_rulings
-from ddpcheck.auditing.lattices import UNCONFIRMED
+from ddpcheck.auditing.lattices import cautious_rulings
 from ddpcheck.auditing.rows import CAUSES
 from ddpcheck.auditing.rulings import Ruling
 from ddpcheck.auditing.sweep import Sweep
@@ -86,14 +85,16 @@ def check_cuts(
     problem = replace(request.problem, relaxed=False) if request.problem.relaxed else request.problem
     cuts, sweep = reply.cuts, Sweep(problem, tolerance)
     rulings: dict[int, Ruling] = {}
-    latest = 0
+    convicted: dict[int, int] = {}
     try:
         with clock.limit(seconds):
             for position, ruling in cautious_rulings(sweep, cuts) if cuts else ():
-                if cuts[position].stage < latest and UNCONFIRMED not in rulings.values():
+                if cuts[position].stage < max(convicted.values(), default=0):
                     break
                 rulings[position] = ruling
-                latest = max(latest, cuts[position].stage if ruling.witness else 0)
+                # A lattice's later cuts can put a conviction in doubt again.
+                convicted.pop(position, None)
+                convicted |= {position: cuts[position].stage} if ruling.witness else {}
     except clock.TimeUp:
         found.warnings.append("A cut was undecided: the time for the cuts of a cyclic problem ran out.")
     for ruling in rulings.values():
@@ -101,7 +102,8 @@ def check_cuts(
             found.warnings.append(f"A cut was undecided: {ruling.reason or 'its search was cut short'}.")
         else:
             found.checked.add("cuts")
-    if invalid := {i: ruling for i, ruling in rulings.items() if ruling.witness and cuts[i].stage == latest}:
+    latest = max(convicted.values(), default=0)
+    if invalid := {position: rulings[position] for position, stage in convicted.items() if stage == latest}:
         causes = causes_of(sweep, cuts, invalid) if hint else {}
         first = min(invalid, key=lambda position: (causes.get(position) is None, position))
         row = verdict_on(problem, cuts[first], invalid[first])
