@@ -64,11 +64,8 @@ class FollowUps:
         """Of the terms that cancel in the height at zero, at a state that the solver can have visited."""
         if cut.state is None or not _is_double(cut.intercept):
             return Fraction(0)
-        size = Fraction(0)
-        for s, x, span in zip(cut.slope, cut.state, self._judge.problem.domains[node].box, strict=True):
-            x = x if span.lower is None else max(x, span.lower)
-            size += abs(s * (x if span.upper is None else min(x, span.upper)))
-        return self._judge.tolerance.value * ROUNDING * size
+        terms = zip(cut.slope, cut.state, self._judge.problem.domains[node].box, strict=True)
+        return self._judge.tolerance.value * ROUNDING * sum(abs(s * span.nearest(x)) for s, x, span in terms)
 
 
 def _is_double(value: Fraction) -> bool:

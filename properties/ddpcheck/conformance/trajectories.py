@@ -57,8 +57,7 @@ def trajectory_cost(problem: Problem, steps: Sequence[Values], tolerance: Fracti
 
 def _within(place: str, name: str, value: Fraction, span: Range, tolerance: Fraction) -> Fraction:
     """The nearest value in the span, which must be close."""
-    nearest = value if span.lower is None else max(value, span.lower)
-    nearest = nearest if span.upper is None else min(nearest, span.upper)
+    nearest = span.nearest(value)
     if abs(nearest - value) > tolerance * (1 + abs(nearest)):
         relation = "" if span.lower == span.upper else "at least " if value < nearest else "at most "
         message = f"{place} has {name} = {number(value)}, which must be {relation}{number(nearest)}."

@@ -153,5 +153,4 @@ def _short(x: float, span: Range) -> Fraction:
     """A simple fraction if x is one but for rounding, and else a few digits of it, within its bounds."""
     simple = Fraction(x).limit_denominator(1000)
     short = simple if abs(simple - x) <= 1e-11 * max(1, abs(x)) else Fraction(Decimal(f"{x:.{DIGITS}g}"))
-    short = short if span.lower is None else max(short, span.lower)
-    return short if span.upper is None else min(short, span.upper)
+    return span.nearest(short)

@@ -26,6 +26,10 @@ class Range(NamedTuple):
     def holds(self, value: Fraction) -> bool:
         return (self.lower is None or self.lower <= value) and (self.upper is None or value <= self.upper)
 
+    def nearest(self, value: Fraction) -> Fraction:
+        value = value if self.lower is None else max(value, self.lower)
+        return value if self.upper is None else min(value, self.upper)
+
     def scaled(self, factor: Fraction) -> Range:
         """For a factor other than zero."""
         ends = [None if end is None else factor * end for end in self]
