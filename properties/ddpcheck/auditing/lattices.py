@@ -13,7 +13,7 @@ from ddpcheck.auditing.horizons import least
 from ddpcheck.auditing.rulings import Ruling
 from ddpcheck.auditing.sweep import Sweep
 from ddpref.formats.cuts import FileCut
-from ddpref.formats.cuts.realizations import Realization, Successors
+from ddpref.formats.cuts.realizations import Realization, Successors, places_of
 from ddpref.model.form import Form
 from ddpref.model.linear import Affine, Range, Row
 from ddpref.model.numbers import ONE, ZERO
@@ -42,7 +42,8 @@ def cautious_rulings(sweep: Sweep, cuts: Sequence[FileCut]) -> Iterator[tuple[in
     for position, cut in enumerate(cuts):
         if cut.realization:
             multi_cuts[cut.stage][position] = cut
-    lattice_at = cache(lambda node: Lattice(sweep, multi_cuts[node]))
+    places = places_of(sweep.problem)
+    lattice_at = cache(lambda node: Lattice(sweep, multi_cuts[node], Successors(sweep.problem, node, places)))
     for position, ruling in sweep.rulings(cuts):
         if cuts[position].realization and (lattice := lattice_at(cuts[position].stage)).is_open:
             yield from lattice.ruled(position, ruling)
@@ -53,9 +54,9 @@ def cautious_rulings(sweep: Sweep, cuts: Sequence[FileCut]) -> Iterator[tuple[in
 class Lattice:
     """A node's multi-cuts, by their positions in the file, and the places that each successor can have."""
 
-    def __init__(self, sweep: Sweep, cuts: Mapping[int, FileCut]) -> None:
+    def __init__(self, sweep: Sweep, cuts: Mapping[int, FileCut], successors: Successors) -> None:
         first = next(iter(cuts.values()))
-        self._sweep, self._cuts, self._successors = sweep, cuts, Successors(sweep.problem, first.stage)
+        self._sweep, self._cuts, self._successors = sweep, cuts, successors
         # Only a full set of cuts can show another order: a lone wrong cut may well fit some other successor.
         is_full = len({cut.realization for cut in cuts.values()}) == self._successors.count
         by_name = is_full and self._successors.go_by_name(first.risk_sets)

@@ -150,12 +150,13 @@ class Search:
                 return
             assert case.entry is not None
             state = inner.hulls[node].states[case.entry]
-            height, room = float(np.dot(row[:-1], state)) + row[-1], judge.room(cut, state)
+            height = float(np.dot(row[:-1], state)) + row[-1]
             inner.improve(node, case.entry)
             excess = height - inner.hulls[node].values[case.entry]
             case.is_refuted = bool(excess > judge.room(cut, state, to_convict=True))
             if case.is_refuted or dive == dives or self._spent >= self._effort:
                 return
+            room = judge.room(cut, state)
             if lead and lead.is_far and lead.gap(row) <= room:
                 case.reach = min(case.reach * 100, FAR**2)
             need = max(lead.gap(row) - room if lead else 0.0, room) / 4
