@@ -4,7 +4,7 @@ from dataclasses import replace
 from fractions import Fraction as F
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ddpcheck import audit
@@ -171,6 +171,9 @@ def test_rows_in_a_loop_lower_a_price_only_so_often():
     st.sampled_from([0, 3, -(10**9), 10**12]),
     st.sampled_from([0, F(1, 10**12), F(1, 10**9), F(1, 10**6), F(2, 10**6), F(1, 10**5), 1]),
 )
+@example(0, None, 10**12, F(2, 10**6)).xfail(
+    reason="an excess within the rounding of a far height is undecided, not invalid", raises=AssertionError
+)
 def test_no_verdict_depends_on_the_unit_of_a_state_or_on_the_anchor(power, upper, anchor, error):
     """The cost-to-go starts as 12 - 3 x and ends as 0. The errors lie on both sides of the allowance."""
     cuts, unit = [(12 + error, -3), (12, -3 + error), (error, 0), (0, error), (12, 3)], F(10) ** power
@@ -178,6 +181,13 @@ def test_no_verdict_depends_on_the_unit_of_a_state_or_on_the_anchor(power, upper
     moved = [(height + slope * anchor, F(slope) / unit, anchor * unit) for height, slope in cuts]
     assert verdicts(reservoir(unit, upper), *moved) == expected
     assert expected[-1] == "invalid" and (error > F(1, 10**12) or expected[:-1] == ["valid"] * 4)
+
+
+@pytest.mark.parametrize(("upper", "level"), [(10, "valid"), (None, "undecided")])
+def test_an_error_of_a_billionth_passes_but_for_a_level_slope_on_an_unbounded_state(upper, level):
+    error = F(1, 10**9)
+    cuts = [(12 + error, -3), (12, -3 + error), (error, 0), (0, error)]
+    assert verdicts(reservoir(1, upper), *cuts) == ["valid", "valid", "valid", level]
 
 
 def test_the_rounding_of_a_height_at_a_far_state_convicts_no_cut():
