@@ -12,6 +12,11 @@ def test_a_range_holds_its_ends_and_nothing_beyond():
     assert Range().holds(-99) and Range(None, 0).holds(-99) and Range(0, None).holds(99)
 
 
+def test_the_nearest_value_of_a_range_is_the_value_itself_or_an_end():
+    assert [Range(1, 3).nearest(x) for x in (0, 2, 4)] == [1, 2, 3]
+    assert [span.nearest(-9) for span in (Range(), Range(None, 0), Range(0, None))] == [-9, -9, 0]
+
+
 def test_range_arithmetic():
     assert Range(1, None).scaled(F(1, 2)) == (F(1, 2), None)
     assert Range(1, None).scaled(-2) == (None, -2)
