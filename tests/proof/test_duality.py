@@ -5,6 +5,7 @@ from fractions import Fraction as F
 import pytest
 
 from ddpref.model.linear import Affine, Range, Row, lagrangian, least, minimised, weighted_sum
+from ddpref.model.numbers import ZERO
 
 
 def test_a_range_holds_its_ends_and_nothing_beyond():
@@ -23,6 +24,8 @@ def test_range_arithmetic():
     assert Range(1, None).plus(Range(2, 5)) == Range(2, 5).plus(Range(1, None)) == (3, None)
     assert Range(1, 2).shifted(5) == (6, 7)
     assert Range(1, 5).meet(Range(2, 9)) == Range(None, 5).meet(Range(2, None)) == (2, 5)
+    assert Range(1, 2).hull(Range(4, 5)) == (1, 5)
+    assert Range(None, 2).hull(Range(4, None)) == (None, None)
 
 
 @pytest.mark.parametrize(
@@ -66,3 +69,7 @@ def test_the_least_sum_keeps_every_denominator_and_drops_terms_that_cancel():
     bounds = {"x": Range(F(1, 19)), "y": Range(None, F(3, 23))}
     constant = F(2, 33) + (F(2, 15) - F(1, 26)) / 19 - F(2, 21) * F(3, 23)
     assert least(parts, bounds) == Affine({"state": F(-1, 34)}, constant)
+
+
+def test_a_part_of_weight_zero_adds_nothing():
+    assert not any(weighted_sum([(ZERO, Affine({"x": F(3)}))]).terms.values())
