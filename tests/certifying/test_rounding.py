@@ -96,6 +96,24 @@ def test_rounding_serves_nearly_always_and_loses_little(rounded):
     assert all(rounded[kind, True] > 10 * rounded[kind, False] for kind in ("decisions", "cuts")), rounded
 
 
+@pytest.mark.parametrize("can_spill", [True, False])
+def test_a_ray_takes_up_the_rounding_only_where_no_variable_can(can_spill, taken_for_large, rounded):
+    model = Model()
+    for _ in range(3):
+        stage = model.stage()
+        level, bought = stage.state("level", initial=1, lower=0), stage.variable("bought", lower=0)
+        spill = stage.variable("spill", lower=0) if can_spill else 0
+        stage.require(level.outgoing + spill == level.incoming / 3 + stage.random("rain", [1, 4]))
+        stage.require(bought + level.incoming >= 5)
+        stage.cost(bought)
+    problem = model.problem()
+    found = margins.margins_of([branch.form for branch in problem.branches[1]], [(1.0,)])
+    assert list(found.rays) == ([] if can_spill else [0])
+    result = proved(problem)
+    assert result.proved and result.lower <= z3_tree.optimum(problem) <= result.upper
+    assert rounded["decisions", True] and not rounded["decisions", False], rounded
+
+
 def test_where_rounding_fails_the_exact_repair_takes_over(rounded, monkeypatch):
     monkeypatch.setattr(margins.Margins, "kept_by", lambda _, form: form)
     monkeypatch.setattr(margins.Margins, "least", 1e4)

@@ -52,9 +52,10 @@ class Margins(NamedTuple):
 
 
 def margins_of(forms: Sequence[Form], rays: Sequence[State] | None) -> Margins | None:
-    """Choose the absorbing columns of a stage: rays first, and then the widest. None if it is not dense.
+    """Choose the absorbing columns of a stage, the widest first. None if it is not dense.
 
-    Unless `rays` is None, each outgoing state also has to equal a combination of points and rays.
+    Unless `rays` is None, each outgoing state also has to equal a combination of points and rays. Rays come
+    last, since every decision has to cite an absorbing one.
     """
     n, outcomes = len(forms[0].incoming), [stage_matrix(form) for form in forms]
     if any(form.curves for form in forms) or (stage := DenseStage.of(outcomes, n)) is None:
@@ -68,7 +69,7 @@ def margins_of(forms: Sequence[Form], rays: Sequence[State] | None) -> Margins |
 
     count, widths = along.shape[1], (stage.upper - stage.lower) / units
     widest = [j for j in np.lexsort((np.abs(stage.cost * units), -widths)) if widths[j] > 1000 * MARGIN]
-    chosen = _independent(candidates, [*range(count), *(count + j for j in widest)])
+    chosen = _independent(candidates, [*(count + j for j in widest), *range(count)])
     names = list(outcomes[0].columns)[n:]
     is_wide = ((stage.row_upper - stage.row_lower) / row_units > 1000 * MARGIN).all(0)
     return Margins(
