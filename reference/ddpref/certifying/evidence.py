@@ -13,26 +13,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ddpref.certifying import any_size
+from ddpref.certifying.constant_bounds import ConstantBounds
 from ddpref.certifying.decisions import exact_plan
 from ddpref.certifying.duals import BranchCut, DualRepair, node_cut
 from ddpref.certifying.rounded_cuts import DualRounding, RoundedBranch, cut_below
-from ddpref.exact.extensive import extensive_form
 from ddpref.exact.feasibility import FeasibilityCuts
 from ddpref.exact.numbering import Plan
-from ddpref.exact.starting import derived_bounds, initial_bounds
 from ddpref.exact.statements import DerivedCut, NodeCuts, TailWeights, as_cuts, with_limited_digits
 from ddpref.highs import solver
 from ddpref.highs.cuts import CONSTANT_BOUND, FloatCut, FloatSolution, Permanent, Tangent, columns_of, row_of
 from ddpref.highs.engine import Engine, feasibility_scale
-from ddpref.highs.matrix import Floats, double, matrix_of
+from ddpref.highs.matrix import Floats, double
 from ddpref.highs.pool import Source
 from ddpref.model.form import Form
-from ddpref.model.numbers import ONE, rational
-from ddpref.model.problem import Problem
+from ddpref.model.numbers import ONE
 from ddpref.proof.certificate import Multipliers
 from ddpref.runs import clock
 from ddpref.runs.failures import StageFailure, Undecided
-from ddpref.runs.options import Options
 from ddpref.runs.trees import is_walkable, siblings
 
 # A node, and a cut's index in its pool.
@@ -43,46 +40,6 @@ MAX_LOSS = 1e-8
 MIN_BRANCHES_TO_ROUND = 2000
 # How often a plan may turn out to lead, in fractions, just past the feasible states.
 MAX_PLAN_ATTEMPTS = 50
-
-
-class ConstantBounds:
-    """The constant bounds from which the floating-point engine starts.
-
-    A given bound is derived at once, to refuse a false one. So are those of convex or cyclic problems, and
-    of large lattices. The others are worked out in doubles, and derived only
-    if a certificate comes to need them.
-    """
-
-    def __init__(self, problem: Problem, options: Options) -> None:
-        self._problem = problem
-        self._derived: dict[int, DerivedCut] = {}
-        is_wide = not is_walkable(problem) and any(len(group) > 1 for group in siblings(problem))
-        if options.bound == "derived" and problem.is_linear and not (problem.is_cyclic or is_wide):
-            self.values, self._derived_from = _in_doubles(problem), len(problem.nodes)
-        else:
-            bounds = initial_bounds(problem, options, any_size())
-            self._derived = {node: bound for node, bound in enumerate(bounds) if bound}
-            self.values, self._derived_from = [bound.cut.intercept if bound else None for bound in bounds], 0
-
-    def derived(self, node: int) -> DerivedCut | None:
-        if node < self._derived_from and self.values[node] is not None:
-            nodes = range(node, self._derived_from)
-            self._derived = derived_bounds(self._problem, nodes, self._derived, any_size())
-            self._derived_from = node
-        return self._derived.get(node)
-
-
-def _in_doubles(problem: Problem) -> list[Fraction | None]:
-    """Return for each node the least that the next stage can cost, plus the mean of the bounds after that."""
-    values = {node: 0.0 for node, branches in enumerate(problem.branches) if not branches}
-    highs = None
-    for node in reversed(problem.nodes[1:]):
-        if (branches := problem.branches[node]) and all(branch.node in values for branch in branches):
-            highs = solver.load(matrix_of(extensive_form(problem, node, depth=1)), highs)
-            if solver.run(highs) == "optimal":
-                later = sum(double(branch.weight) * values[branch.node] for branch in branches)
-                values[node] = highs.getObjectiveValue() + later
-    return [rational(values[i]) if i in values and problem.branches[i] else None for i in problem.nodes]
 
 
 class _RoundedSource(NamedTuple):
@@ -162,7 +119,7 @@ class FloatEvidence:
         while wanted:
             node, index = wanted[-1]
             if index == CONSTANT_BOUND:
-                self._derived[node][index] = self._constant_bounds.derived(node)
+                self._derived[node][index] = self._constant_bounds.derived(node, roughly=self._rounds)
             elif index not in self._derived[node]:
                 source = self._engine.pools[node].sources[index]
                 if missing := [(j, i) for j, i in self._cited(node, source) if i not in self._derived[j]]:

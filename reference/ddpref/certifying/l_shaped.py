@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ddpref.certifying.rounded_cuts import DualRounding, cut_below
+from ddpref.certifying.rounded_cuts import DualRounding
 from ddpref.exact.statements import DerivedCut
 from ddpref.highs.batch import Batch, BatchLP
 from ddpref.highs.cuts import State
@@ -91,12 +91,7 @@ class LShaped:
         for own, weights in zip(cited, duals.cuts, strict=True):
             for position, weight in weights.items():
                 own[later[position]] += weight
-        branches = [each for each in self._rounding.branches(duals.rows, cited) if each]
-        if len(branches) < len(cited):
-            return None
-        outcomes, known, rows, errors = zip(*branches, strict=True)
-        cut = cut_below(self._weights, np.array(rows), np.array(errors), self._box)
-        return DerivedCut(self._node, cut, outcomes, known) if cut else None
+        return self._rounding.cut(self._node, self._weights, self._box, duals.rows, cited)
 
     def _reached(self, claims: Floats) -> Iterator[tuple[State, StepDuals]]:
         trials: list[_Trial] = []

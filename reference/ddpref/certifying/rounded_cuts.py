@@ -65,6 +65,22 @@ class DualRounding:
         stage = DenseStage.of([stage_matrix(form) for form in forms], len(forms[0].incoming))
         return DualRounding(forms, stage) if stage else None
 
+    def cut(
+        self,
+        node: int,
+        weights: Floats,
+        box: Sequence[Range],
+        duals: Floats,
+        later: Sequence[Mapping[DerivedCut, float]],
+    ) -> DerivedCut | None:
+        """Return the cut of a node whose branches are these outcomes, with these weights."""
+        branches = [each for each in self.branches(duals, later) if each]
+        if len(branches) < len(later):
+            return None
+        outcomes, known, rows, errors = zip(*branches, strict=True)
+        cut = cut_below(weights, np.array(rows), np.array(errors), box)
+        return DerivedCut(node, cut, outcomes, known) if cut else None
+
     def branches(
         self, duals: Floats, later: Sequence[Mapping[DerivedCut, float]]
     ) -> list[RoundedBranch | None]:

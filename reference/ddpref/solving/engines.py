@@ -53,7 +53,8 @@ def exact_trainer(
 
 def float_trainer(problem: Problem, options: Options, *, points: bool = True) -> Trainer:
     """Return a trainer on the floating-point engine. Without `points` it is plain DDP, on HiGHS alone."""
-    from ddpref.certifying.evidence import ConstantBounds, FloatEvidence
+    from ddpref.certifying.constant_bounds import ConstantBounds
+    from ddpref.certifying.evidence import FloatEvidence
     from ddpref.highs import batch
     from ddpref.highs.engine import Engine
 
