@@ -58,7 +58,7 @@ class StageSolver:
         x[:, n] = 0.0  # theta
         costs = x @ dense.cost + (fixed if outcome is None else fixed[outcome])
         outgoing = np.minimum(np.maximum(x[:, :n], dense.lower[:n]), dense.upper[:n])
-        thetas, values = data.approximation.values(outgoing), x[:, np.subtract(data.columns, n)]
+        thetas, values = data.approximation.values(outgoing), x[:, data.columns - n]
         moves = map(Move, map(tuple, outgoing.tolist()), costs.tolist(), thetas.tolist(), values)
         return [move if is_solved else None for move, is_solved in zip(moves, batch.is_solved, strict=True)]
 

@@ -14,7 +14,7 @@ import numpy as np
 from ddpref.highs.curved import CurvedModel
 from ddpref.highs.cuts import FloatCut, FloatSolution, State
 from ddpref.highs.limits import require_in_range
-from ddpref.highs.matrix import INFINITE, Floats, Matrix, ends
+from ddpref.highs.matrix import INFINITE, Floats, Integers, Matrix, ends
 from ddpref.highs.pool import CutPool
 from ddpref.highs.warm import WarmModel, stage_matrix
 from ddpref.integer.boxes import box_of
@@ -99,9 +99,9 @@ class PolicyStage:
         return self.matrix(self.forms[0])
 
     @cached_property
-    def columns(self) -> list[int]:
+    def columns(self) -> Integers:
         """The columns of the stage's own variables, which are the same in every outcome."""
-        return [self._first.columns[variable.name] for variable in self.stage.variables]
+        return np.array([self._first.columns[variable.name] for variable in self.stage.variables], np.int64)
 
     @cached_property
     def tilt(self) -> Floats:
@@ -144,14 +144,14 @@ class HighsStage:
         if (solution := self.solution(form, own, state)) is None:
             return None
         cost = float(own.cost @ solution.values) + own.offset + solution.error
-        theta = data.approximation.support(solution.outgoing)(solution.outgoing)
-        return Move(solution.outgoing, cost, theta, np.asarray(solution.values)[data.columns])
+        return Move(solution.outgoing, cost, solution.theta, np.asarray(solution.values)[data.columns])
 
     def duals(self, form: Form, state: State) -> Mapping[str, float] | None:
         found = self.solution(form, self._data.matrix(form), state)
         return dict(zip((row.name for row in form.rows), found.duals, strict=True)) if found else None
 
     def solution(self, form: Form, own: Matrix, state: State) -> FloatSolution | None:
+        """Return the best solution, with V as its theta, or None if none is feasible."""
         approximation, (matrix, model) = self._data.approximation, self._model(form, own)
         if not self._cuts:
             self._add(approximation.support(state))
@@ -166,8 +166,9 @@ class HighsStage:
                 continue
             solution = model.solution()
             cut = approximation.support(solution.outgoing)
-            is_under = cut(solution.outgoing) - solution.theta > ROUNDING * abs(solution.theta)
-            if not (is_under and self._add(cut)):
+            height = cut(solution.outgoing)
+            if not (height - solution.theta > ROUNDING * abs(solution.theta) and self._add(cut)):
+                solution.theta = height
                 return solution
 
     def _add(self, cut: FloatCut) -> bool:
