@@ -12,7 +12,7 @@ from ddpcheck.auditing.scale import Scale
 from ddpcheck.auditing.search import Case, RoundingGuard, Search, searched
 from ddpcheck.auditing.support import Task, WrittenCuts, solved
 from ddpcheck.campaigns.workers import completed
-from ddpref.certifying.certifier import Certifier, ClaimedCut
+from ddpref.certifying.certifier import ClaimedCut
 from ddpref.certifying.l_shaped import StepDuals
 from ddpref.certifying.policies import MIN_PROGRESS
 from ddpref.certifying.steps import BellmanSolution
@@ -51,7 +51,7 @@ class Auditor:
         targets, self._unusable = multi_cut_targets(problem, cuts)
         self.judge = Judge(MultiCutProblem(problem, targets), tolerance, scale.size)
         # The judge's constant bounds rest on its verdicts so far, which workers may be ahead of.
-        self._for_tasks = Certifier(self.judge.certifier.problem)
+        self._for_tasks = self.judge.certifier.afresh()
         self.rounding_guard = RoundingGuard(self.judge, scale, may_search=not skip_search)
         self.nodes = {target: node for node, target in enumerate(self.judge.problem.targets)}
         self.by_question: dict[Question, Ruling] = {}

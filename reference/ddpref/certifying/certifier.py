@@ -136,6 +136,12 @@ class Certifier:
         self._bellman_lps: OrderedDict[tuple[int, bool], BellmanLP] = OrderedDict()
         self._boxes: dict[int, tuple[Sequence[Range], Sequence[Range]]] = {}
 
+    def afresh(self) -> "Certifier":
+        """Return a certifier that knows no cuts, and shares with this one only the layouts of the LPs."""
+        other = Certifier(self.problem)
+        other._lp_data = self._lp_data
+        return other
+
     # ---- Dominating a claimed cut ----
 
     def claimed(self, node: int, cut: Cut, tolerance: Tolerance) -> ClaimedCut:
