@@ -110,9 +110,9 @@ class DecisionRounding:
 
     @staticmethod
     def of(node: NodeInnerApproximation, state_denominator: int) -> "DecisionRounding | None":
-        """Return None unless the outcomes have exactly the same variables and coefficients of those."""
+        """Return None unless the outcomes have variables, and exactly the same ones and coefficients."""
         first, *others = map(_shared_part, node.forms)
-        if node.margins is None or any(each != first for each in others):
+        if node.margins is None or not node.forms[0].bounds or any(each != first for each in others):
             return None
         return DecisionRounding(node, node.margins, state_denominator)
 

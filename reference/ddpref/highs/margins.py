@@ -72,12 +72,13 @@ def margins_of(forms: Sequence[Form], rays: Sequence[State] | None) -> Margins |
     chosen = _independent(candidates, [*(count + j for j in widest), *range(count)])
     names = list(outcomes[0].columns)[n:]
     is_wide = ((stage.row_upper - stage.row_lower) / row_units > 1000 * MARGIN).all(0)
+    prices = np.append(np.delete(stage.cost * units, n), stage.incoming_cost * units[:n])
     return Margins(
         {names[j - count]: Fraction(MARGIN * units[j - count]) for j in chosen if j >= count},
         {j: Fraction(MARGIN * np.abs(along[:, j] * units[:n]).max()) for j in chosen if j < count},
         list(map(Fraction, (MARGIN * row_units * is_wide).tolist())),
         units[:n].tolist(),
-        float(np.abs(np.delete(stage.cost * units, n)).max(initial=0.0)),
+        float(np.abs(prices).max(initial=0.0)),
     )
 
 
