@@ -72,5 +72,5 @@ def test_rough_bounds_of_drawn_problems_are_accepted_and_near(family):
         for node, best in enumerate(initial_bounds(problem, Options())):
             if best:
                 found, compared = accepted(problem, bounds, node, True), compared + 1
-                assert 0 <= best.cut.intercept - found <= 2 * constant_bounds.MAX_LOSS * abs(found)
+                assert 0 <= best.cut.intercept - found <= 2 * constant_bounds.NEAR * abs(found)
     assert compared >= 5

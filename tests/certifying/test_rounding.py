@@ -11,7 +11,7 @@ import pytest
 
 import z3_tree
 from ddpref import InputError, Model, Options, Refused, load, solve, verify
-from ddpref.certifying import evidence, rounded_cuts
+from ddpref.certifying import evidence, far_bounds, rounded_cuts
 from ddpref.certifying.rounded_decisions import DecisionRounding
 from ddpref.exact import numbering
 from ddpref.formats.certificates import certificate_from_json, certificate_to_json
@@ -112,6 +112,65 @@ def test_a_ray_takes_up_the_rounding_only_where_no_variable_can(can_spill, taken
     result = proved(problem)
     assert result.proved and result.lower <= z3_tree.optimum(problem) <= result.upper
     assert rounded["decisions", True] and not rounded["decisions", False], rounded
+
+
+def reservoir(store, turbine=60):
+    model = Model()
+    for t in range(8):
+        stage = model.stage()
+        level = stage.state("level", initial=30, lower=0, upper=store)
+        hydro = stage.variable("hydro", lower=0, upper=turbine)
+        thermal, spill = stage.variable("thermal", lower=0), stage.variable("spill", lower=0)
+        rain = stage.random("rain", [3, 11, 17, 29, 37])
+        stage.require(level.outgoing + hydro + spill == level.incoming + rain, hydro + thermal == 70)
+        stage.cost(F(3 + t % 3, 7) * thermal)
+    return model.problem()
+
+
+def assert_little_is_lost(problem):
+    unproved = solve(problem, Options(max_iterations=10, feasibility_cuts=True), engine="highs")
+    result = proved(problem, 10)
+    assert result.proved and result.lower == pytest.approx(unproved.lower, rel=1e-7)
+
+
+@pytest.mark.parametrize("rounds", [True, False])
+@pytest.mark.parametrize("bounds", [(10**12,), (10**20,), (10**30,), (100, 10**20)])
+def test_a_far_bound_that_never_binds_costs_the_proof_nothing(bounds, rounds, rounded, monkeypatch):
+    monkeypatch.setattr(evidence, "MIN_BRANCHES_TO_ROUND", 0 if rounds else 10**9)
+    monkeypatch.setattr(training, "WIDE_GAP", -1)
+    assert_little_is_lost(reservoir(*bounds))
+    assert bool(rounded["cuts", True]) == rounds
+
+
+def test_a_bound_that_is_taken_for_far_still_counts_where_it_binds(monkeypatch):
+    monkeypatch.setattr(far_bounds, "FAR", 0.1)
+    monkeypatch.setattr(training, "WIDE_GAP", -1)
+    assert_little_is_lost(reservoir(20, 25))
+
+
+@pytest.mark.parametrize("holding", [1, 1000])
+def test_margins_give_way_when_they_are_paid_for_in_the_next_stage(holding):
+    model = Model()
+    for _ in range(8):
+        stage = model.stage()
+        stock = stage.state("stock", initial=1, lower=0, upper=2)
+        stage.cost(holding * stock.incoming + stage.random("fee", [1, 2, 3, 4, 5]))
+    result = proved(model.problem())
+    assert result.proved and result.lower == result.upper == 24 + holding
+
+
+def test_a_stage_with_no_variables_is_proved_too():
+    model = Model()
+    for t in range(8):
+        stage = model.stage()
+        need = stage.random("need", [1, 2, 3, 4, 5])
+        if t == 3:
+            stage.cost(need)
+        else:
+            stage.require((bought := stage.variable("bought", lower=0)) >= need)
+            stage.cost(bought)
+    result = solve(model.problem(), Options(relative_gap=F(1, 1000)), engine="highs", prove=True)
+    assert result.proved and result.lower <= 24 <= result.upper
 
 
 def test_where_rounding_fails_the_exact_repair_takes_over(rounded, monkeypatch):

@@ -17,8 +17,8 @@ from ddpref.model.problem import Problem
 from ddpref.runs.options import Options
 from ddpref.runs.trees import is_walkable, siblings
 
-# Rounded duals will do if they lose only this part of a bound.
-MAX_LOSS = 1e-7
+# Rounded duals will do if they leave a bound within this part of its value in doubles.
+NEAR = 1e-7
 
 
 class ConstantBounds:
@@ -41,7 +41,10 @@ class ConstantBounds:
             self.values, self._derived_from = [bound.cut.intercept if bound else None for bound in bounds], 0
 
     def derived(self, node: int, *, roughly: bool = False) -> DerivedCut | None:
-        """Return the node's bound with its derivation. `roughly` allows a loss in its last digits."""
+        """Return the node's bound with its derivation.
+
+        `roughly` allows a loss in its last digits. A bound is derived only once, so the first call decides.
+        """
         if node < self._derived_from and self.values[node] is not None:
             nodes = range(node, self._derived_from)
             for later in reversed(nodes) if roughly else ():
@@ -81,5 +84,5 @@ class ConstantBounds:
         if (derived := rounding.cut(node, weights, box, duals, [cited] * len(weights))) is None:
             return None
         flat = lowered(derived.cut, (ZERO,) * len(problem.states), box)
-        is_near = value - flat.intercept <= MAX_LOSS * abs(value)
+        is_near = value - flat.intercept <= NEAR * abs(value)
         return replace(derived, cut=flat) if is_near and not any(flat.slope) else None

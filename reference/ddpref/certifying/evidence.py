@@ -16,6 +16,7 @@ from ddpref.certifying import any_size
 from ddpref.certifying.constant_bounds import ConstantBounds
 from ddpref.certifying.decisions import exact_plan
 from ddpref.certifying.duals import BranchCut, DualRepair, node_cut
+from ddpref.certifying.far_bounds import FarBounds
 from ddpref.certifying.rounded_cuts import DualRounding, RoundedBranch, cut_below
 from ddpref.exact.feasibility import FeasibilityCuts
 from ddpref.exact.numbering import Plan
@@ -64,6 +65,7 @@ class FloatEvidence:
         self._branch_cuts: dict[FloatSolution, BranchCut] = {}
         self._rounds, self._siblings = False, siblings(engine.problem)
         self._roundings: dict[int, DualRounding | None] = {}
+        self._far = FarBounds(engine.problem)
         # By the `id` of a source, which siblings share.
         self._rounded: dict[int, _RoundedSource | None] = {}
         self._citations: dict[int, list[Key]] = {}
@@ -160,7 +162,8 @@ class FloatEvidence:
         clock.report("cuts made exact", next(self._count))
         weights, tails = self._probabilities(node, source)
         if self._rounds and (rounded := self._rounded_source(node, source)):
-            shares, box = np.array(list(map(double, weights))), self._problem.domains[node].box
+            shares = np.array(list(map(double, weights)))
+            box = list(map(self._far.opened_range, self._problem.domains[node].box))
             if cut := cut_below(shares, rounded.rows, rounded.errors, box):
                 return DerivedCut(node, cut, rounded.outcomes, rounded.later, tails)
         branches = []
@@ -200,7 +203,7 @@ class FloatEvidence:
         self, node: int, forms: Sequence[Form], solutions: Sequence[FloatSolution]
     ) -> Sequence[RoundedBranch | None]:
         if node not in self._roundings:
-            self._roundings[node] = DualRounding.of(forms)
+            self._roundings[node] = DualRounding.of(list(map(self._far.opened, forms)))
         later = [self._weights(node, solution) for solution in solutions]
         rests_on_cuts = all(own and all(derived.kind == "cuts" for derived in own) for own in later)
         if (rounding := self._roundings[node]) and (rests_on_cuts or not self._problem.branches[node]):
@@ -208,7 +211,14 @@ class FloatEvidence:
         return [None] * len(forms)
 
     def _repaired(self, form: Form, node: int, solution: FloatSolution) -> BranchCut | None:
-        """Return the cut of a branch that leads to the node."""
+        """Return the cut of a branch that leads to the node, without its far bounds if that is higher."""
+        found = self._from_duals(form, node, solution)
+        if (opened := self._far.opened(form)) is form or (found and _loses_little(found, solution)):
+            return found
+        both = filter(None, [found, self._from_duals(opened, node, solution)])
+        return max(both, key=lambda each: _height(each, solution), default=None)
+
+    def _from_duals(self, form: Form, node: int, solution: FloatSolution) -> BranchCut | None:
         tangents = [(row, y) for row, y in solution.support if isinstance(row, Tangent)]
         later = self._weights(node, solution) if self._problem.branches[node] else None
         rows = {row.name: float(y) for row, y in zip(form.rows, solution.duals, strict=True)}
@@ -263,7 +273,11 @@ def _is_near(row: Floats, solution: FloatSolution) -> bool:
 def _loses_little(found: BranchCut, solution: FloatSolution) -> bool:
     if solution.cut is None:
         return False
+    height = solution.cut(tuple(solution.values[: len(found.cut.slope)]))
+    return height - _height(found, solution) <= MAX_LOSS * (1 + abs(height))
+
+
+def _height(found: BranchCut, solution: FloatSolution) -> float:
+    """Return the cut's height at the solution's incoming state."""
     *slope, intercept = row_of(found.cut)
-    state = tuple(solution.values[: len(slope)])
-    height = solution.cut(state)
-    return height - FloatCut(intercept, tuple(slope))(state) <= MAX_LOSS * (1 + abs(height))
+    return FloatCut(intercept, tuple(slope))(tuple(solution.values[: len(slope)]))
