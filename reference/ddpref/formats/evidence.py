@@ -55,6 +55,8 @@ class Writer:
 
 
 def _weights(weights: Weights) -> Sequence[int | Fraction]:
+    if not weights:
+        return (1,)
     own = Sparse.of(weights)
     return _listed(own.denominator, sorted(zip(own.listed, own.numerators, strict=True)))
 
