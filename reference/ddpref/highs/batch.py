@@ -81,9 +81,10 @@ class DenseStage:
         )
         return DenseStage(*(part[0].copy() for part in shared), *own)
 
-    def costs(self, x: Floats, state: State | Floats) -> Floats:
-        """Return each outcome's cost, given its row of x."""
-        return np.asarray(x @ self.cost + self.incoming_cost @ state + self.offset)
+    def costs(self, x: Floats, state: State | Floats, outcome: int | None = None) -> Floats:
+        """Return the cost of one outcome, or else of each, given its row of x."""
+        fixed = self.incoming_cost @ state + self.offset
+        return np.asarray(x @ self.cost + (fixed if outcome is None else fixed[outcome]))
 
     def units(self) -> tuple[Floats, Floats, float]:
         """Return units for the rows, the columns and the cost, in which the usual numbers are near 1."""

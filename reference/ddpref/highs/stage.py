@@ -83,9 +83,8 @@ class KernelStage:
             lp.set_lazy_rows(rows[:, [*range(n), n + 1, n]], indices, future.constant_bound)
             self._selected = future.selected
         batch, stage = lp.solve(state, outcome), lp.stage
-        own = stage.incoming_cost @ state + stage.offset
         thetas, batch.x[:, n] = batch.x[:, n].copy(), 0.0
-        costs = batch.x @ stage.cost + (own if outcome is None else own[outcome])
+        costs = stage.costs(batch.x, state, outcome)
         intercepts = costs + thetas - batch.slope @ state
         outgoing = np.minimum(np.maximum(batch.x[:, :n], stage.lower[:n]), stage.upper[:n])
         read = partial(_read, state, outgoing, batch.duals, batch.slots, batch.weights if future else None)

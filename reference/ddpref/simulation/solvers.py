@@ -54,9 +54,9 @@ class StageSolver:
         if lp is None or not lp.is_useful:
             return [None] * (len(data.forms) if outcome is None else 1)
         batch, dense = lp.solve(state, outcome), lp.stage
-        x, fixed = batch.x, dense.incoming_cost @ state + dense.offset
+        x = batch.x
         x[:, n] = 0.0  # theta
-        costs = x @ dense.cost + (fixed if outcome is None else fixed[outcome])
+        costs = dense.costs(x, state, outcome)
         outgoing = np.minimum(np.maximum(x[:, :n], dense.lower[:n]), dense.upper[:n])
         thetas, values = data.approximation.values(outgoing), x[:, data.columns - n]
         moves = map(Move, map(tuple, outgoing.tolist()), costs.tolist(), thetas.tolist(), values)
