@@ -64,6 +64,33 @@ def test_a_bound_that_rests_on_a_constraint_of_the_states_is_solved_exactly(uppe
     assert accepted(problem, ConstantBounds(problem, Options()), 1, True) == exact(problem, 1)
 
 
+def test_a_probability_that_is_0_in_doubles_gives_way_to_an_exact_solve():
+    model, tiny = Model(), F(1, 10**400)
+    for _ in range(3):
+        stage = model.stage()
+        bought = stage.variable("bought", lower=0, upper=9)
+        stage.require(bought == stage.random("need", [1, 4], [1 - tiny, tiny]))
+        stage.cost(bought)
+    problem = model.problem()
+    assert accepted(problem, ConstantBounds(problem, Options()), 1, True) == exact(problem, 1)
+
+
+def test_a_node_with_two_successors_rests_on_each_in_its_own_branches():
+    model = Model()
+    for name in ("start", "wet", "dry", "end"):
+        stage = model.node(name)
+        bought = stage.variable("bought", lower=0, upper=9)
+        stage.require(bought == stage.random("need", [1, 4]))
+        stage.cost(bought)
+    model.edge(None, "start", 1)
+    for name in ("wet", "dry"):
+        model.edge("start", name, F(1, 2))
+        model.edge(name, "end", 1 if name == "wet" else F(1, 2))
+    problem = model.problem()
+    found = accepted(problem, ConstantBounds(problem, Options()), 1, True)
+    assert found == pytest.approx(exact(problem, 1), rel=1e-9)
+
+
 @pytest.mark.parametrize("family", ["markov", "risk", "open"])
 def test_rough_bounds_of_drawn_problems_are_accepted_and_near(family):
     compared = 0
