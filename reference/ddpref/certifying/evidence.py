@@ -163,7 +163,7 @@ class FloatEvidence:
         weights, tails = self._probabilities(node, source)
         if self._rounds and (rounded := self._rounded_source(node, source)):
             shares = np.array(list(map(double, weights)))
-            box = list(map(self._far.opened_range, self._problem.domains[node].box))
+            box = list(map(self._far.relaxed_range, self._problem.domains[node].box))
             if cut := cut_below(shares, rounded.rows, rounded.errors, box):
                 return DerivedCut(node, cut, rounded.outcomes, rounded.later, tails)
         branches = []
@@ -203,7 +203,7 @@ class FloatEvidence:
         self, node: int, forms: Sequence[Form], solutions: Sequence[FloatSolution]
     ) -> Sequence[RoundedBranch | None]:
         if node not in self._roundings:
-            self._roundings[node] = DualRounding.of(list(map(self._far.opened, forms)))
+            self._roundings[node] = DualRounding.of(list(map(self._far.relaxed, forms)))
         later = [self._weights(node, solution) for solution in solutions]
         rests_on_cuts = all(own and all(derived.kind == "cuts" for derived in own) for own in later)
         if (rounding := self._roundings[node]) and (rests_on_cuts or not self._problem.branches[node]):
@@ -213,9 +213,9 @@ class FloatEvidence:
     def _repaired(self, form: Form, node: int, solution: FloatSolution) -> BranchCut | None:
         """Return the cut of a branch that leads to the node, without its far bounds if that is higher."""
         found = self._from_duals(form, node, solution)
-        if (opened := self._far.opened(form)) is form or (found and _loses_little(found, solution)):
+        if (relaxed := self._far.relaxed(form)) is form or (found and _loses_little(found, solution)):
             return found
-        both = filter(None, [found, self._from_duals(opened, node, solution)])
+        both = filter(None, [found, self._from_duals(relaxed, node, solution)])
         return max(both, key=lambda each: _height(each, solution), default=None)
 
     def _from_duals(self, form: Form, node: int, solution: FloatSolution) -> BranchCut | None:

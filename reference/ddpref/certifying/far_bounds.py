@@ -1,7 +1,8 @@
-"""Bounds so far out that they most likely stand for none.
+"""Relaxing the bounds that are far beyond a problem's other numbers, to find better multipliers.
 
 What rounding leaves of a reduced cost is multiplied by the bound on that side, so a far one can ruin a cut.
 Multipliers that hold without those bounds leave no cost there, and they hold with the bounds too.
+The problem stays as it is, and so does what the checker sees.
 """
 
 from dataclasses import replace
@@ -21,23 +22,27 @@ FAR = 1e6
 
 class FarBounds:
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._opened = problem, dict[Form, Form]()
+        self._problem = problem
+        self._relaxed: dict[Form, Form] = {}
 
-    def opened(self, form: Form) -> Form:
+    def relaxed(self, form: Form) -> Form:
         """Return a branch's form without its far bounds. It is the same object if it has none."""
-        if form not in self._opened:
-            matrix, self._opened[form] = stage_matrix(form), form
-            if _largest(matrix.lower, matrix.upper, below=np.inf) >= self._limit:
-                bounds = {name: self.opened_range(span) for name, span in form.bounds.items()}
-                self._opened[form] = replace(form, bounds=bounds)
-        return self._opened[form]
+        if form not in self._relaxed:
+            self._relaxed[form] = self._without_far_bounds(form)
+        return self._relaxed[form]
 
-    def opened_range(self, span: Range) -> Range:
+    def relaxed_range(self, span: Range) -> Range:
         lower, upper = span
         return Range(
             None if lower is None or lower <= -self._limit else lower,
             None if upper is None or upper >= self._limit else upper,
         )
+
+    def _without_far_bounds(self, form: Form) -> Form:
+        matrix = stage_matrix(form)
+        if _largest(matrix.lower, matrix.upper, below=np.inf) < self._limit:
+            return form
+        return replace(form, bounds={name: self.relaxed_range(span) for name, span in form.bounds.items()})
 
     @cached_property
     def _limit(self) -> float:

@@ -56,7 +56,7 @@ class Writer:
 
 def _weights(weights: Weights) -> Sequence[int | Fraction]:
     if not weights:
-        return (1,)
+        return (1,)  # a denominator alone; this is common, so it is spared the sort
     own = Sparse.of(weights)
     return _listed(own.denominator, sorted(zip(own.listed, own.numerators, strict=True)))
 

@@ -167,7 +167,8 @@ class HighsStage:
             solution = model.solution()
             cut = approximation.support(solution.outgoing)
             height = cut(solution.outgoing)
-            if not (height - solution.theta > ROUNDING * abs(solution.theta) and self._add(cut)):
+            is_under = height - solution.theta > ROUNDING * abs(solution.theta)
+            if not (is_under and self._add(cut)):
                 solution.theta = height
                 return solution
 
